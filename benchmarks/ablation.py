@@ -10,7 +10,7 @@ from benchmarks import _data
 from benchmarks import _protocols as protocols
 from benchmarks._report import print_table, progress, seconds
 from sk_flhsions import FLHSIONSForecaster
-from sk_flhsions._engine import constants
+from sk_flhsions._engine.forecast import constants
 
 FORMS = ["additive season", "multiplicative season", "no season"]
 

@@ -10,8 +10,8 @@ from sktime.split import ExpandingWindowSplitter
 from sktime.utils.validation.forecasting import check_cv
 
 from sk_flhsions._checks import check_coverage
-from sk_flhsions._engine.intervals import QUADRATURE
-from sk_flhsions._engine.model import Rows
+from sk_flhsions._engine.forecast.intervals import QUADRATURE
+from sk_flhsions._engine.forecast.model import Rows
 from sk_flhsions._forecasting import inspection, rolling
 from sk_flhsions._forecasting.backtest import backtest
 from sk_flhsions._forecasting.horizon import ask_ahead, read_future, read_horizon
@@ -20,7 +20,7 @@ from sk_flhsions._forecasting.output import label_cutoff, label_forecasts
 from sk_flhsions._forecasting.panel import Asks, Execution, Panel
 from sk_flhsions._forecasting.regressors import read_regressors, with_features
 from sk_flhsions._forecasting.settings import blank_panel, count_threads
-from sk_flhsions._forecasting.table import Table, read_table
+from sk_flhsions._inputs.table import Table, read_table
 from sk_flhsions._limits import check_cells
 from sk_flhsions._saving import Versioned
 from sk_flhsions._typing import Floats

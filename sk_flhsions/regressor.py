@@ -9,9 +9,9 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_array, validate_data
 
 from sk_flhsions._checks import check_bounds, check_integer, check_option
-from sk_flhsions._engine.custom import CustomPool
+from sk_flhsions._engine.paper.custom import CustomPool
+from sk_flhsions._engine.paper.theory import TheoryPool
 from sk_flhsions._engine.regression.single_pool import SinglePoolModel
-from sk_flhsions._engine.theory import TheoryPool
 from sk_flhsions._tabular import TabularEstimator, check_magnitude, fresh_models
 from sk_flhsions._typing import Floats
 from sk_flhsions.learners import SIONS, Learner

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
-from sk_flhsions._engine.model import Rows
+from sk_flhsions._engine.forecast.model import Rows
 from sk_flhsions._forecasting.horizon import check_steps_ahead
 from sk_flhsions._forecasting.intake import admit
 from sk_flhsions._forecasting.panel import Asks, Execution, Panel, ends
 from sk_flhsions._forecasting.regressors import with_features
-from sk_flhsions._forecasting.table import Table
+from sk_flhsions._inputs.table import Table
 from sk_flhsions._limits import check_cells
 from sk_flhsions._typing import Ints
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sk_flhsions._engine.model import Rows
+from sk_flhsions._engine.forecast.model import Rows
 from sk_flhsions._typing import Flags, Floats, Ints
 
 RECENT = 64  # rows of each series that are kept without keep_history

@@ -11,9 +11,9 @@ from sktime.utils.validation.forecasting import check_fh
 
 from sk_flhsions._forecasting.panel import Asks, Panel, ends, starts
 from sk_flhsions._forecasting.regressors import look_up, read_regressors
-from sk_flhsions._forecasting.table import Table
+from sk_flhsions._inputs.calendars import skips_holidays
+from sk_flhsions._inputs.table import Table
 from sk_flhsions._limits import MAX_HORIZON, check_cells
-from sk_flhsions._timeline import skips_holidays
 from sk_flhsions._typing import Ints
 
 

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sk_flhsions._engine.passes import run_rows
+from sk_flhsions._engine.forecast.passes import run_rows
 from sk_flhsions._forecasting.horizon import find_origins
 from sk_flhsions._forecasting.intake import admit
 from sk_flhsions._forecasting.output import label_forecasts
 from sk_flhsions._forecasting.panel import Asks, Execution, Panel
 from sk_flhsions._forecasting.regressors import look_up, read_regressors
-from sk_flhsions._forecasting.table import read_table
+from sk_flhsions._inputs.table import read_table
 from sk_flhsions._typing import Floats, Ints
 
 

@@ -6,13 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from sk_flhsions._engine.model import Rows
-from sk_flhsions._engine.passes import run_rows
+from sk_flhsions._engine.forecast.model import Rows
+from sk_flhsions._engine.forecast.passes import run_rows
 from sk_flhsions._forecasting.history import RECENT
 from sk_flhsions._forecasting.panel import TALLY, Panel, ends, starts
-from sk_flhsions._forecasting.table import Table
+from sk_flhsions._inputs.calendars import (
+    GRID,
+    SETTLED,
+    declared_frequency,
+    find_irregular,
+)
+from sk_flhsions._inputs.table import Table
 from sk_flhsions._limits import MAX_GAP
-from sk_flhsions._timeline import GRID, SETTLED, declared_frequency, find_irregular
 from sk_flhsions._typing import Flags, Ints
 
 

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from sk_flhsions._checks import check_flh_length
-from sk_flhsions._engine.model import Model, Rows
-from sk_flhsions._engine.passes import BLOCK, run_rows
-from sk_flhsions._engine.storage import for_kernels
+from sk_flhsions._engine.core.storage import for_kernels
+from sk_flhsions._engine.forecast.model import Model, Rows
+from sk_flhsions._engine.forecast.passes import BLOCK, run_rows
 from sk_flhsions._extras import import_extra
 from sk_flhsions._forecasting.history import History, sort_keys
 from sk_flhsions._forecasting.registry import Registry
-from sk_flhsions._timeline import Timeline
+from sk_flhsions._inputs.calendars import Timeline
 from sk_flhsions._typing import Floats, Ints, Records
 
 TALLY = np.dtype(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sk_flhsions._forecasting.table import Table
+from sk_flhsions._inputs.table import Table
 from sk_flhsions._typing import Floats, Ints
 
 

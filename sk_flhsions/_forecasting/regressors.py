@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sk_flhsions._engine.model import Rows
+from sk_flhsions._engine.forecast.model import Rows
 from sk_flhsions._forecasting.intake import continued
 from sk_flhsions._forecasting.panel import Panel
-from sk_flhsions._forecasting.table import Table, read_table
+from sk_flhsions._inputs.table import Table, read_table
 from sk_flhsions._limits import check_cells
 from sk_flhsions._typing import Floats, Ints
 

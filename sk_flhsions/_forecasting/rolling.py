@@ -9,7 +9,7 @@ from sktime.forecasting.base import ForecastingHorizon
 from sktime.split import ExpandingWindowSplitter, SlidingWindowSplitter
 from sktime.split.base import BaseSplitter
 
-from sk_flhsions._engine.model import Rows
+from sk_flhsions._engine.forecast.model import Rows
 from sk_flhsions._forecasting.horizon import (
     find_origins,
     find_targets,
@@ -20,9 +20,9 @@ from sk_flhsions._forecasting.output import label_forecasts
 from sk_flhsions._forecasting.panel import Asks, Execution, Panel, ends, starts
 from sk_flhsions._forecasting.registry import find_rows
 from sk_flhsions._forecasting.regressors import look_up, with_features
-from sk_flhsions._forecasting.table import Table
+from sk_flhsions._inputs.calendars import skips_holidays
+from sk_flhsions._inputs.table import Table
 from sk_flhsions._limits import check_cells
-from sk_flhsions._timeline import skips_holidays
 from sk_flhsions._typing import Flags, Floats, Ints
 
 

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from sk_flhsions._checks import check_bounds, check_flag, check_integer, check_option
-from sk_flhsions._engine.assembly import Blueprint, assemble
+from sk_flhsions._engine.forecast.assembly import Blueprint, assemble
 from sk_flhsions._forecasting.history import History
 from sk_flhsions._forecasting.panel import TALLY, Panel
 from sk_flhsions._forecasting.registry import Registry
-from sk_flhsions._forecasting.table import Table
+from sk_flhsions._inputs.calendars import GRID, Timeline
+from sk_flhsions._inputs.table import Table
 from sk_flhsions._limits import MAX_DEGREE, MAX_PERIOD, MAX_REGRESSORS
-from sk_flhsions._timeline import GRID, Timeline
 from sk_flhsions.aggregators._lifetimes import SCHEDULES
 from sk_flhsions.learners._protocol import check_learner
 

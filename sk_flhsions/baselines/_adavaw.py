@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sk_flhsions._checks import check_integer
-from sk_flhsions._engine.jit import Record, inline, kernel
+from sk_flhsions._engine.core.jit import Record, inline, kernel
 from sk_flhsions._typing import Floats, Records
 from sk_flhsions.analysis._input import check_number
 from sk_flhsions.baselines._base import Baseline

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sk_flhsions._engine.jit import inline, kernel
+from sk_flhsions._engine.core.jit import inline, kernel
 from sk_flhsions._typing import Floats, Records
 from sk_flhsions.analysis._input import check_number
 from sk_flhsions.baselines._base import Baseline

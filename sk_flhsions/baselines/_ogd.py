@@ -2,7 +2,7 @@
 
 import math
 
-from sk_flhsions._engine.jit import kernel
+from sk_flhsions._engine.core.jit import kernel
 from sk_flhsions._typing import Floats
 from sk_flhsions.analysis._input import check_number
 from sk_flhsions.baselines._base import Baseline

@@ -9,7 +9,7 @@ import pandas as pd
 from pandas.api.types import infer_dtype, is_numeric_dtype
 
 from sk_flhsions._extras import import_extra
-from sk_flhsions._timeline import Timeline
+from sk_flhsions._inputs.calendars import Timeline
 from sk_flhsions._typing import Ints
 
 _SHARD = "__shard__"

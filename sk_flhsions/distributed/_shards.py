@@ -20,9 +20,9 @@ from sk_flhsions._forecasting.intake import admit, is_new
 from sk_flhsions._forecasting.panel import Execution, Panel
 from sk_flhsions._forecasting.regressors import with_features
 from sk_flhsions._forecasting.settings import blank_panel, count_threads
-from sk_flhsions._forecasting.table import Table, read_table
+from sk_flhsions._inputs.calendars import GRID
+from sk_flhsions._inputs.table import Table, read_table
 from sk_flhsions._limits import check_cells
-from sk_flhsions._timeline import GRID
 from sk_flhsions._typing import Flags
 from sk_flhsions.distributed._routing import Layout
 from sk_flhsions.forecaster import FLHSIONSForecaster

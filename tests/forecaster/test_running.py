@@ -13,7 +13,7 @@ from sk_flhsions import FLHSIONSForecaster
 
 REPORT = """
 import numpy, sk_flhsions
-from sk_flhsions._engine import effects, seasons, trend
+from sk_flhsions._engine.forecast import effects, seasons, trend
 print(sk_flhsions.FLHSIONSForecaster().fit(numpy.full(5, 7.0)).predict(1).item())
 stats = trend._run_pools.stats
 print(len(stats.cache_hits), len(stats.cache_misses), stats.cache_path is None)

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import expit
 
-from sk_flhsions._engine.blend import OFFER
+from sk_flhsions._engine.core.blend import PENDING
 from sk_flhsions._engine.regression import kernels, pools, recipes
 from sk_flhsions._engine.regression.columns import Columns, Move
 from sk_flhsions._engine.regression.experts import AGE, COEFFICIENTS, tail_start
@@ -42,7 +42,7 @@ def run_kernel(settings, heads, tails, targets, constants=None):
         kernels.Rows(*padded, 1.0),
         targets,
         np.empty(len(targets)),
-        np.zeros(1, dtype=OFFER),
+        np.zeros(1, dtype=PENDING),
         model._work(),
     )
     return model

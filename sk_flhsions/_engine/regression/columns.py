@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sk_flhsions._engine.jit import kernel
+from sk_flhsions._engine.core.jit import kernel
 from sk_flhsions._typing import Floats, Records
 
 COLUMN = np.dtype(

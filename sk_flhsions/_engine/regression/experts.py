@@ -7,8 +7,16 @@ The tail is what a sketch leaves out of the head, and is empty without one. All 
 directions share one variance.
 """
 
-from sk_flhsions._engine.jit import Record, inline
-from sk_flhsions._engine.lanes import Lanes, exceeds, get, least, maximum, put, repeat
+from sk_flhsions._engine.core.jit import Record, inline
+from sk_flhsions._engine.core.lanes import (
+    Lanes,
+    exceeds,
+    get,
+    least,
+    maximum,
+    put,
+    repeat,
+)
 from sk_flhsions._typing import Floats
 
 AGE, TAIL_VARIANCE, COEFFICIENTS = 1, 2, 3  # field 0 is the roster's weight

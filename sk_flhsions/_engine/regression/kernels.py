@@ -8,15 +8,15 @@ with a delay of up to 2^k.
 import math
 from typing import NamedTuple
 
-from sk_flhsions._engine.blend import (
+from sk_flhsions._engine.core.blend import (
     add_losses,
-    make_offer,
     member_weights,
-    score_offer,
+    mix,
+    score_pending,
     weigh_score,
 )
-from sk_flhsions._engine.jit import Record, inline, kernel
-from sk_flhsions._engine.lanes import (
+from sk_flhsions._engine.core.jit import Record, inline, kernel
+from sk_flhsions._engine.core.lanes import (
     WIDTH,
     Lanes,
     get,
@@ -133,7 +133,7 @@ def _log_loss(probability: float, label: float) -> float:
 def _score_label(
     score: Record, offer: Record, label: float, weight: float, steps: int, rule: Record
 ) -> None:
-    """Do what ``score_offer`` does, on the log loss. This uses up the offer."""
+    """Do what ``score_pending`` does, on the log loss. This uses up the offer."""
     for lane in range(WIDTH):
         offer.members[lane] = min(_log_loss(offer.members[lane], label), rule.cap)
     advantage = _log_loss(offer.recent, label) - _log_loss(offer.lasting, label)
@@ -162,14 +162,14 @@ def regress(
         members = _linear(state.mixture[pool.lags :], head, tail)
         members += inner(state.mixture, work[0, : pool.lags])
         recent, lasting, share = weigh_score(score, rule)
-        predictions[index] = make_offer(offer, members, recent, lasting, share)
+        predictions[index] = mix(offer, members, recent, lasting, share)
         if len(state.rungs) == 0:
-            score_offer(score, offer, value, 1.0, 1, rule)
+            score_pending(score, offer, value, 1.0, 1, rule)
         first, stop, weight, steps = _scored_rungs(state, recipe)
         for rung in range(first, stop):
             delayed = _linear(state.rungs[rung], head, tail)
-            make_offer(offer, delayed, recent, lasting, share)
-            score_offer(score, offer, value, weight, steps * (rung == first), rule)
+            mix(offer, delayed, recent, lasting, share)
+            score_pending(score, offer, value, weight, steps * (rung == first), rule)
         pools.learn_value(
             pool, state.experts, tail, value, value - members, recipe, drift, work
         )
@@ -200,13 +200,13 @@ def classify(
             pool, state.experts, tail, label, recipe, drift, work
         )
         recent, lasting, share = weigh_score(score, rule)
-        predictions[index] = make_offer(offer, members, recent, lasting, share)
+        predictions[index] = mix(offer, members, recent, lasting, share)
         if len(state.rungs) == 0:
             _score_label(score, offer, label, 1.0, 1, rule)
         first, stop, weight, steps = _scored_rungs(state, recipe)
         for rung in range(first, stop):
             delayed = pools.sigmoid(_linear(state.rungs[rung], head, tail))
-            make_offer(offer, delayed, recent, lasting, share)
+            mix(offer, delayed, recent, lasting, share)
             _score_label(score, offer, label, weight, steps * (rung == first), rule)
         _end_row(state, recipe, variances, work)
     _look_ahead(state, rule, rows)

@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from sk_flhsions._engine.blend import OFFER, SCORE
-from sk_flhsions._engine.lanes import WIDTH
+from sk_flhsions._engine.core.blend import PENDING, SCORE
+from sk_flhsions._engine.core.lanes import WIDTH
+from sk_flhsions._engine.core.lifetimes import LIFE
 from sk_flhsions._engine.regression import kernels, pools, recipes
 from sk_flhsions._engine.regression.columns import Columns, Move, blocks
 from sk_flhsions._engine.regression.experts import tail_start
 from sk_flhsions._engine.regression.reframing import reframe
 from sk_flhsions._engine.regression.settings import LAGS, Settings
 from sk_flhsions._engine.regression.sketch import Sketch, Turn
-from sk_flhsions._engine.roster import LIFE
 from sk_flhsions._typing import Floats
 
 _CAUTIOUS_STRETCH = 2.0  # the most for a coefficient whose variance is not known
@@ -156,7 +156,7 @@ class Model:
             kernels.Rows(*self._split(scaled[:, 1:]), scaled[:, 0].copy(), self._unit),
             values - self.offset,
             predictions,
-            np.zeros(1, dtype=OFFER),
+            np.zeros(1, dtype=PENDING),
             self._work(),
         )
         self.recent[:] = rows[-LAGS:]

@@ -6,9 +6,9 @@ experts' mean coefficients about the next row: the head's by power, then the tai
 
 import numpy as np
 
-from sk_flhsions._engine import roster
-from sk_flhsions._engine.jit import Record, inline
-from sk_flhsions._engine.lanes import (
+from sk_flhsions._engine.core import lifetimes
+from sk_flhsions._engine.core.jit import Record, inline
+from sk_flhsions._engine.core.lanes import (
     ROW,
     Lanes,
     absolute,
@@ -23,9 +23,9 @@ from sk_flhsions._engine.lanes import (
     sqrt,
     store,
 )
+from sk_flhsions._engine.core.lifetimes import WEIGHT
+from sk_flhsions._engine.core.scale import SCALES, update_scales
 from sk_flhsions._engine.regression import experts as algebra
-from sk_flhsions._engine.roster import WEIGHT
-from sk_flhsions._engine.scale import SCALES, update_scales
 from sk_flhsions._typing import Floats, Records
 
 POOL = np.dtype(
@@ -117,7 +117,7 @@ def learn_value(
         algebra.newton_step(expert, tail, energy, work[1], step, shrink, drift)
         weight = get(expert, WEIGHT)
         precisions += weight * precision
-        put(expert, WEIGHT, weight * roster.likelihood(surprise, precision))
+        put(expert, WEIGHT, weight * lifetimes.likelihood(surprise, precision))
     store(pool.precision, precisions)
 
 
@@ -206,7 +206,7 @@ def begin(
     diagonal = [algebra.entry(size, index, index) for index in range(size)]
     experts[0, [*diagonal, algebra.TAIL_VARIANCE]] = variances[FIRST]
     experts[0, WEIGHT] = pool["precision"] = pool["alive"] = 1
-    lives[0] = 1, roster.last_round(int(recipe["schedule"][0]), 1)
+    lives[0] = 1, lifetimes.last_round(int(recipe["schedule"][0]), 1)
 
 
 @inline
@@ -229,10 +229,10 @@ def renew(
         put(experts[slot], WEIGHT, (1 - share) * get(experts[slot], WEIGHT))
     algebra.start(newborn, mixture, variances[NEWBORN])
     put(newborn, WEIGHT, share)
-    roster.enrol(lives[pool.alive], recipe.schedule, current, current)
+    lifetimes.enrol(lives[pool.alive], recipe.schedule, current, current)
     pool.alive += 1
     for slot in range(pool.alive - 2, -1, -1):
         if lives[slot].last_round < current:
-            _merge(experts[roster.find_heir(lives, slot)], experts[slot])
-            roster.remove(lives, experts, pool.alive, slot)
+            _merge(experts[lifetimes.find_heir(lives, slot)], experts[slot])
+            lifetimes.remove(lives, experts, pool.alive, slot)
             pool.alive -= 1

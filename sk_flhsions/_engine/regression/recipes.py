@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sk_flhsions._engine.blend import RULE
-from sk_flhsions._engine.lanes import WIDTH
+from sk_flhsions._engine.core.blend import RULE
+from sk_flhsions._engine.core.lanes import WIDTH
+from sk_flhsions._engine.core.storage import record
 from sk_flhsions._engine.regression.pools import DRIFT, FIRST, NEWBORN, RECIPE
 from sk_flhsions._engine.regression.settings import BIRTH_POWERS, Settings
-from sk_flhsions._engine.storage import record
 from sk_flhsions._typing import Floats, Records
 from sk_flhsions.aggregators._lifetimes import SCHEDULES
 

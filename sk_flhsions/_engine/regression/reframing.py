@@ -1,7 +1,7 @@
 """Carry the experts from one frame of the columns to the next."""
 
-from sk_flhsions._engine.jit import Record, inline, kernel
-from sk_flhsions._engine.lanes import get, maximum, minimum, put, sqrt
+from sk_flhsions._engine.core.jit import Record, inline, kernel
+from sk_flhsions._engine.core.lanes import get, maximum, minimum, put, sqrt
 from sk_flhsions._engine.regression import pools
 from sk_flhsions._engine.regression.experts import (
     COEFFICIENTS,

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from sk_flhsions._checks import check_flh_length
-from sk_flhsions._engine.lanes import WIDTH
+from sk_flhsions._engine.core.lanes import WIDTH
 from sk_flhsions._engine.regression.experts import tail_start
 from sk_flhsions._limits import MAX_STATE_BYTES
 

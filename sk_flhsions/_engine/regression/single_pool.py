@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sk_flhsions._engine.custom import CustomPool
+from sk_flhsions._engine.paper.custom import CustomPool
+from sk_flhsions._engine.paper.theory import TheoryPool
 from sk_flhsions._engine.regression.columns import Columns, blocks
 from sk_flhsions._engine.regression.logistic_pool import LogisticPool
-from sk_flhsions._engine.theory import TheoryPool
 from sk_flhsions._typing import Floats, Ints
 
 

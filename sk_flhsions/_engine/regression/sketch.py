@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sk_flhsions._engine.lanes import WIDTH
+from sk_flhsions._engine.core.lanes import WIDTH
 from sk_flhsions._engine.regression.columns import Move
 from sk_flhsions._engine.regression.experts import (
     AGE,

@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sk_flhsions import FLHSIONS
-from sk_flhsions._engine.custom import CustomPool
-from sk_flhsions._engine.theory import TheoryPool
+from sk_flhsions._engine.paper.custom import CustomPool
+from sk_flhsions._engine.paper.theory import TheoryPool
 from sk_flhsions.learners import SIONS, VAW
 from tests.algorithm.helpers import kinked, play
 

@@ -8,8 +8,8 @@ of two is a *rung*. Tickets let any horizon be served from a state of size log n
 
 import numpy as np
 
-from sk_flhsions._engine.jit import inline, kernel
-from sk_flhsions._engine.storage import Room, Stage
+from sk_flhsions._engine.core.jit import inline, kernel
+from sk_flhsions._engine.core.storage import Room, Stage
 from sk_flhsions._typing import Floats, Ints, Records
 
 RUNGS = 11  # horizons past 1,024 steps use the last rung

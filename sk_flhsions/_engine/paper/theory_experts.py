@@ -6,7 +6,7 @@ An expert is its coefficients and an upper triangular ``factor`` R of its curvat
 
 import math
 
-from sk_flhsions._engine.jit import inline
+from sk_flhsions._engine.core.jit import inline
 from sk_flhsions._typing import Floats
 
 SIONS, VAW = range(2)

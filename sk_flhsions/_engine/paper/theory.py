@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sk_flhsions._checks import check_flh_length
-from sk_flhsions._engine import theory_experts, theory_weights
-from sk_flhsions._engine.jit import Record, inline, kernel
-from sk_flhsions._engine.pool_input import check_rows
-from sk_flhsions._engine.roster import LIFE, enrol
+from sk_flhsions._engine.core.jit import Record, inline, kernel
+from sk_flhsions._engine.core.lifetimes import LIFE, enrol
+from sk_flhsions._engine.paper import theory_experts, theory_weights
+from sk_flhsions._engine.paper.pool_input import check_rows
 from sk_flhsions._limits import MAX_STATE_BYTES
 from sk_flhsions._typing import Floats, Ints, Records
 from sk_flhsions.aggregators._lifetimes import PAE, SCHEDULES, most_alive

@@ -9,9 +9,8 @@ up after a miss and down after a hit, in the ratio that holds its coverage.
 import numpy as np
 from scipy.special import stdtrit
 
-from sk_flhsions._engine.events import NO_TICKET, SLOTS, locate, stride
-from sk_flhsions._engine.jit import Record, inline, kernel
-from sk_flhsions._engine.lanes import (
+from sk_flhsions._engine.core.jit import Record, inline, kernel
+from sk_flhsions._engine.core.lanes import (
     ROW,
     WIDTH,
     Lanes,
@@ -22,8 +21,9 @@ from sk_flhsions._engine.lanes import (
     minimum,
     store,
 )
-from sk_flhsions._engine.scale import CAP, SCALE, update_scale
-from sk_flhsions._engine.storage import Room, Stage, grown
+from sk_flhsions._engine.core.scale import CAP, SCALE, update_scale
+from sk_flhsions._engine.core.storage import Room, Stage, grown
+from sk_flhsions._engine.forecast.events import NO_TICKET, SLOTS, locate, stride
 from sk_flhsions._typing import Floats, Records
 
 COVERAGES = np.array([0.2, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.995])

@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
-from sk_flhsions._engine.jit import Record, inline
-from sk_flhsions._engine.lanes import (
+from sk_flhsions._engine.core.jit import Record, inline
+from sk_flhsions._engine.core.lanes import (
     ROW,
     Lanes,
     exp,
@@ -21,14 +21,14 @@ from sk_flhsions._engine.lanes import (
     store,
     total,
 )
-from sk_flhsions._engine.scale import SCALE, update_scale
+from sk_flhsions._engine.core.scale import SCALE, update_scale
 
 # trust: the log odds of the lasting mixture against the recent one.
 SCORE = np.dtype(
     [("recent", *ROW), ("lasting", *ROW), ("trust", "f8"), ("scale", SCALE)]
 )
 # A forecast awaiting its value: the members', the two mixtures' and the blend's.
-OFFER = np.dtype(
+PENDING = np.dtype(
     [("members", *ROW), ("recent", "f8"), ("lasting", "f8"), ("blended", "f8")]
 )
 RULE = np.dtype(
@@ -82,17 +82,17 @@ def member_weights(score: Record, rule: Record) -> Lanes:
 
 
 @inline
-def make_offer(
-    offer: Record, members: Lanes, recent: Lanes, lasting: Lanes, share: float
+def mix(
+    pending: Record, members: Lanes, recent: Lanes, lasting: Lanes, share: float
 ) -> float:
     """Mix the members by the result of ``weigh``; record and return the forecast."""
-    store(offer.members, members)
+    store(pending.members, members)
     # Mixing differences from one member keeps an agreed value exact.
-    base = offer.members[0]
-    offer.recent = base + total(recent * (members - base))
-    offer.lasting = base + total(lasting * (members - base))
-    offer.blended = offer.recent + share * (offer.lasting - offer.recent)
-    return offer.blended
+    base = pending.members[0]
+    pending.recent = base + total(recent * (members - base))
+    pending.lasting = base + total(lasting * (members - base))
+    pending.blended = pending.recent + share * (pending.lasting - pending.recent)
+    return pending.blended
 
 
 @inline
@@ -117,19 +117,24 @@ def add_losses(
 
 
 @inline
-def score_offer(
-    score: Record, offer: Record, value: float, weight: float, steps: int, rule: Record
+def score_pending(
+    score: Record,
+    pending: Record,
+    value: float,
+    weight: float,
+    steps: int,
+    rule: Record,
 ) -> None:
-    """Score an offer on squared error, in units of the blend's own error.
+    """Score a pending forecast on squared error, in units of the blend's own error.
 
     A large error of the blend widens the unit, so that an outlier ranks the members
     without outweighing everything before it.
     """
-    error = abs(value - offer.blended)
+    error = abs(value - pending.blended)
     scale = update_scale(score.scale, error, rule.scale_rate)
     unit = 1 / (scale + rule.bend * error)
-    errors = (value - load(offer.members)) * unit
+    errors = (value - load(pending.members)) * unit
     losses = minimum(errors * errors, rule.cap)
-    recent = min(((value - offer.recent) * unit) ** 2, rule.cap)
-    lasting = min(((value - offer.lasting) * unit) ** 2, rule.cap)
+    recent = min(((value - pending.recent) * unit) ** 2, rule.cap)
+    lasting = min(((value - pending.lasting) * unit) ** 2, rule.cap)
     add_losses(score, weight * losses, weight * (recent - lasting), steps, rule)

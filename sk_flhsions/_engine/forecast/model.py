@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sk_flhsions._engine.effects import Effects
-from sk_flhsions._engine.events import Planner, rungs_for
-from sk_flhsions._engine.horizons import HorizonBlend
-from sk_flhsions._engine.intervals import Intervals
-from sk_flhsions._engine.lanes import WIDTH
-from sk_flhsions._engine.naive import SeasonalNaive
-from sk_flhsions._engine.seasons import Seasons
-from sk_flhsions._engine.separate import SeparatePools
-from sk_flhsions._engine.storage import Room, Stage
-from sk_flhsions._engine.trend import TrendPools
+from sk_flhsions._engine.core.lanes import WIDTH
+from sk_flhsions._engine.core.storage import Room, Stage
+from sk_flhsions._engine.forecast.effects import Effects
+from sk_flhsions._engine.forecast.events import Planner, rungs_for
+from sk_flhsions._engine.forecast.horizons import HorizonBlend
+from sk_flhsions._engine.forecast.intervals import Intervals
+from sk_flhsions._engine.forecast.naive import SeasonalNaive
+from sk_flhsions._engine.forecast.seasons import Seasons
+from sk_flhsions._engine.forecast.separate import SeparatePools
+from sk_flhsions._engine.forecast.trend import TrendPools
 from sk_flhsions._typing import Floats, Ints, Records
 
 

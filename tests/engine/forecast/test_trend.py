@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy.special import comb
 
-from sk_flhsions._engine import constants
-from sk_flhsions._engine.events import Planner
-from sk_flhsions._engine.lanes import WIDTH
-from sk_flhsions._engine.storage import Room
-from sk_flhsions._engine.trend import TrendPools
+from sk_flhsions._engine.core.lanes import WIDTH
+from sk_flhsions._engine.core.storage import Room
+from sk_flhsions._engine.forecast import constants
+from sk_flhsions._engine.forecast.events import Planner
+from sk_flhsions._engine.forecast.trend import TrendPools
 from sk_flhsions.aggregators import AFLH, FLH, PAE
 from sk_flhsions.aggregators._lifetimes import SCHEDULES
 

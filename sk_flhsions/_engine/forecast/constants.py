@@ -5,9 +5,10 @@ A model keeps its own copy, so a saved one is not touched by a change here.
 
 import numpy as np
 
-from sk_flhsions._engine import blend, effects, intervals, seasons, trend
-from sk_flhsions._engine.lanes import WIDTH
-from sk_flhsions._engine.storage import record
+from sk_flhsions._engine.core import blend
+from sk_flhsions._engine.core.lanes import WIDTH
+from sk_flhsions._engine.core.storage import record
+from sk_flhsions._engine.forecast import effects, intervals, seasons, trend
 from sk_flhsions._typing import Records
 
 # The eight pools, by the fields of trend.RECIPE. "level" and "slope" are the variances

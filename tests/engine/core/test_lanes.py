@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 
 from sk_flhsions import FLHSIONSForecaster
-from sk_flhsions._engine import lanes, trend
-from sk_flhsions._engine.blend import softmin
-from sk_flhsions._engine.lanes import WIDTH, load, store
+from sk_flhsions._engine.core import lanes
+from sk_flhsions._engine.core.blend import softmin
+from sk_flhsions._engine.core.lanes import WIDTH, load, store
+from sk_flhsions._engine.forecast import trend
 
 X = np.array([-150.0, -2.5, -1e-9, 0.0, 0.3, 1.0, 40.0, 199.0])
 Y = np.linspace(-3, 4, WIDTH)

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sk_flhsions import FLHSIONS
-from sk_flhsions._engine.custom import CustomPool
+from sk_flhsions._engine.paper.custom import CustomPool
 from sk_flhsions.learners import SIONS, VAW
 from tests.algorithm.helpers import Descent, DescentExpert, kinked, play
 

@@ -2,8 +2,16 @@
 
 import numpy as np
 
-from sk_flhsions._engine.jit import Record, inline
-from sk_flhsions._engine.lanes import ROW, Lanes, exceeds, load, maximum, minimum, store
+from sk_flhsions._engine.core.jit import Record, inline
+from sk_flhsions._engine.core.lanes import (
+    ROW,
+    Lanes,
+    exceeds,
+    load,
+    maximum,
+    minimum,
+    store,
+)
 
 # Absolute errors rather than squares, which overflow or vanish in extreme units.
 SCALE = np.dtype([("recent", "f8"), ("overall", "f8"), ("count", "f8")])

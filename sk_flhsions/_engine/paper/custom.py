@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sk_flhsions._checks import check_flh_length
-from sk_flhsions._engine.pool_input import check_rows
-from sk_flhsions._engine.scale import CAP, SCALE, TINY, update_scale
-from sk_flhsions._engine.theory_experts import BOUND, EXP_CONCAVITY, LOSS_SCALE
+from sk_flhsions._engine.core.scale import CAP, SCALE, TINY, update_scale
+from sk_flhsions._engine.paper.pool_input import check_rows
+from sk_flhsions._engine.paper.theory_experts import BOUND, EXP_CONCAVITY, LOSS_SCALE
 from sk_flhsions._typing import Floats, Ints
 from sk_flhsions.aggregators import PAE, Mixture
 from sk_flhsions.aggregators._flh import LeadingHistory

@@ -11,16 +11,16 @@ import math
 
 import numpy as np
 
-from sk_flhsions._engine.blend import (
-    OFFER,
+from sk_flhsions._engine.core.blend import (
+    PENDING,
     SCORE,
-    make_offer,
     member_weights,
-    score_offer,
+    mix,
+    score_pending,
     weigh_score,
 )
-from sk_flhsions._engine.jit import Record, inline, kernel
-from sk_flhsions._engine.lanes import (
+from sk_flhsions._engine.core.jit import Record, inline, kernel
+from sk_flhsions._engine.core.lanes import (
     ROW,
     WIDTH,
     absolute,
@@ -32,8 +32,8 @@ from sk_flhsions._engine.lanes import (
     store,
     total,
 )
-from sk_flhsions._engine.scale import SCALES, TINY, update_scales
-from sk_flhsions._engine.storage import Stage
+from sk_flhsions._engine.core.scale import SCALES, TINY, update_scales
+from sk_flhsions._engine.core.storage import Stage
 from sk_flhsions._typing import Floats, Records
 
 FILTER = np.dtype([("offset", "f8"), ("scales", SCALES), ("score", SCORE)])
@@ -92,7 +92,7 @@ class Effects(Stage):
         """
         effects, rest = np.empty((2, len(events)))
         state = self.filters, self.columns, self.usual, self.covariances
-        rules = self.prior, self.rule, np.empty(1, OFFER)
+        rules = self.prior, self.rule, np.empty(1, PENDING)
         _learn_effects(*state, *rules, events, values, features, effects, rest)
         return effects, rest
 
@@ -201,8 +201,8 @@ def _judge(state: Record, columns: Records, offer: Record, rule: Record) -> None
     for j in range(len(columns) - 1):
         errors -= load(columns[j].shrunk) * load(columns[j].surprise)
     recent, lasting, share = weigh_score(score, rule)
-    make_offer(offer, errors, recent, lasting, share)
-    score_offer(score, offer, 0.0, 1.0, 1, rule)
+    mix(offer, errors, recent, lasting, share)
+    score_pending(score, offer, 0.0, 1.0, 1, rule)
 
 
 @kernel

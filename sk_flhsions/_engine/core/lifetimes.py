@@ -7,8 +7,8 @@ that share their birthdays.
 
 import numpy as np
 
-from sk_flhsions._engine.jit import Record, inline
-from sk_flhsions._engine.lanes import Lanes, load, maximum, minimum, sqrt, store
+from sk_flhsions._engine.core.jit import Record, inline
+from sk_flhsions._engine.core.lanes import Lanes, load, maximum, minimum, sqrt, store
 from sk_flhsions._typing import Floats, Records
 from sk_flhsions.aggregators import _lifetimes
 

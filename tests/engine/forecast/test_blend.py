@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from sk_flhsions._engine import constants
-from sk_flhsions._engine.events import Planner, rungs_for
-from sk_flhsions._engine.horizons import HorizonBlend
-from sk_flhsions._engine.lanes import WIDTH
-from sk_flhsions._engine.storage import Room
+from sk_flhsions._engine.core.lanes import WIDTH
+from sk_flhsions._engine.core.storage import Room
+from sk_flhsions._engine.forecast import constants
+from sk_flhsions._engine.forecast.events import Planner, rungs_for
+from sk_flhsions._engine.forecast.horizons import HorizonBlend
 
 
 def blend(n, bias, asks=()):

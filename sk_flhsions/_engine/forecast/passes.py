@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from sk_flhsions._engine.intervals import interpolate
-from sk_flhsions._engine.model import Model, Rows
+from sk_flhsions._engine.forecast.intervals import interpolate
+from sk_flhsions._engine.forecast.model import Model, Rows
 from sk_flhsions._typing import Floats
 
 BLOCK = 4096  # rows

@@ -2,17 +2,17 @@
 
 from typing import NamedTuple
 
-from sk_flhsions._engine import constants
-from sk_flhsions._engine.custom import CustomPool
-from sk_flhsions._engine.effects import Effects
-from sk_flhsions._engine.horizons import HorizonBlend
-from sk_flhsions._engine.intervals import Intervals
-from sk_flhsions._engine.model import Channel, Model
-from sk_flhsions._engine.naive import SeasonalNaive
-from sk_flhsions._engine.seasons import ADDITIVE, Seasons
-from sk_flhsions._engine.separate import SeparatePools
-from sk_flhsions._engine.theory import TheoryPool
-from sk_flhsions._engine.trend import TrendPools
+from sk_flhsions._engine.forecast import constants
+from sk_flhsions._engine.forecast.effects import Effects
+from sk_flhsions._engine.forecast.horizons import HorizonBlend
+from sk_flhsions._engine.forecast.intervals import Intervals
+from sk_flhsions._engine.forecast.model import Channel, Model
+from sk_flhsions._engine.forecast.naive import SeasonalNaive
+from sk_flhsions._engine.forecast.seasons import ADDITIVE, Seasons
+from sk_flhsions._engine.forecast.separate import SeparatePools
+from sk_flhsions._engine.forecast.trend import TrendPools
+from sk_flhsions._engine.paper.custom import CustomPool
+from sk_flhsions._engine.paper.theory import TheoryPool
 from sk_flhsions.aggregators._lifetimes import SCHEDULES
 from sk_flhsions.learners import Learner
 

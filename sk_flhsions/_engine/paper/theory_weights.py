@@ -6,8 +6,8 @@ Under PAE it is one score per rate, then minus infinity for the rates it does no
 
 import math
 
-from sk_flhsions._engine.jit import inline
-from sk_flhsions._engine.theory_experts import EXP_CONCAVITY, LOSS_SCALE
+from sk_flhsions._engine.core.jit import inline
+from sk_flhsions._engine.paper.theory_experts import EXP_CONCAVITY, LOSS_SCALE
 from sk_flhsions._typing import Floats
 from sk_flhsions.aggregators import _pae
 from sk_flhsions.aggregators._lifetimes import NEVER, PAE

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from sk_flhsions._engine.blend import OFFER, SCORE, make_offer, score_offer, weigh
-from sk_flhsions._engine.events import EVENT, NO_TICKET, SLOTS, locate, stride
-from sk_flhsions._engine.jit import Record, inline, kernel
-from sk_flhsions._engine.lanes import WIDTH, Lanes, load
-from sk_flhsions._engine.storage import Room, Stage, grown
+from sk_flhsions._engine.core.blend import PENDING, SCORE, mix, score_pending, weigh
+from sk_flhsions._engine.core.jit import Record, inline, kernel
+from sk_flhsions._engine.core.lanes import WIDTH, Lanes, load
+from sk_flhsions._engine.core.storage import Room, Stage, grown
+from sk_flhsions._engine.forecast.events import EVENT, NO_TICKET, SLOTS, locate, stride
 from sk_flhsions._typing import Floats, Records
 
 
@@ -18,7 +18,7 @@ class HorizonBlend(Stage):
     def __init__(self, rule: Records) -> None:
         self.rule = rule
         self.scores = np.zeros((0, 0), SCORE)
-        self.offers = np.zeros((0, 0), OFFER)
+        self.offers = np.zeros((0, 0), PENDING)
 
     def reserve(self, room: Room) -> None:
         self.scores = grown(self.scores, room.series, room.rungs)
@@ -26,7 +26,7 @@ class HorizonBlend(Stage):
 
     def run(self, events: Records, values: Floats, members: Floats) -> Floats:
         """Return each event's forecast, and learn its value."""
-        forecasts, at_hand = np.empty(len(events)), np.empty(1, OFFER)
+        forecasts, at_hand = np.empty(len(events)), np.empty(1, PENDING)
         state = self.scores, self.offers, self.rule
         _blend_horizons(*state, at_hand, events, values, members, forecasts)
         return forecasts
@@ -78,7 +78,7 @@ def _blend_horizons(
         offer = at_hand[0] if event.ticket == NO_TICKET else own_offers[event.ticket]
         recent, lasting, share = _weigh_horizon(own_scores, event.horizon, rule)
         lanes = load(members[index])
-        forecasts[index] = make_offer(offer, lanes, recent, lasting, share)
+        forecasts[index] = mix(offer, lanes, recent, lasting, share)
         if np.isnan(value) or event.count == 0:
             continue
         # Rung 0 issues no tickets: bit 0 stands for the offer at hand.
@@ -90,5 +90,5 @@ def _blend_horizons(
                 # Forecasts h steps ahead overlap, so about h of them count as one.
                 weight = steps / (1 + rule.overlap * ((1 << rung) - 1))
                 offer = own_offers[ticket] if ticket else at_hand[0]
-                score_offer(own_scores[rung], offer, value, weight, steps, rule)
+                score_pending(own_scores[rung], offer, value, weight, steps, rule)
             matured, ticket = matured >> 1, ticket + 1

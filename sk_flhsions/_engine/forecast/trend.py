@@ -10,9 +10,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from sk_flhsions._engine import roster
-from sk_flhsions._engine.jit import Record, inline, kernel
-from sk_flhsions._engine.lanes import (
+from sk_flhsions._engine.core import lifetimes
+from sk_flhsions._engine.core.jit import Record, inline, kernel
+from sk_flhsions._engine.core.lanes import (
     ROW,
     WIDTH,
     Lanes,
@@ -27,9 +27,9 @@ from sk_flhsions._engine.lanes import (
     store,
     total,
 )
-from sk_flhsions._engine.roster import LEAST_WEIGHT, WEIGHT
-from sk_flhsions._engine.scale import SCALES, update_scales
-from sk_flhsions._engine.storage import Room, Stage, grown
+from sk_flhsions._engine.core.lifetimes import LEAST_WEIGHT, WEIGHT
+from sk_flhsions._engine.core.scale import SCALES, update_scales
+from sk_flhsions._engine.core.storage import Room, Stage, grown
 from sk_flhsions._limits import MAX_DEGREE
 from sk_flhsions._typing import Floats, Ints, Records
 from sk_flhsions.aggregators._lifetimes import AFLH, most_alive
@@ -70,7 +70,7 @@ class TrendPools(Stage):
         self.degree, self.recipe = degree, recipe
         fields = _entry(degree + 1, degree, degree) + 1
         self.pools = np.zeros(0, POOL)
-        self.lives = np.zeros((0, 0), roster.LIFE)
+        self.lives = np.zeros((0, 0), lifetimes.LIFE)
         self.experts = np.zeros((0, 0, fields, WIDTH))
         self.mixtures = np.zeros((0, fields, WIDTH))  # the experts' weighted mean
 
@@ -143,7 +143,7 @@ def _newton_step(
     leverage = maximum(get(expert, _entry(order, 0, 0)), 0)
     standard = residual * unit
     square = minimum(standard * standard, 1e100)
-    precision, credence = roster.appraise(square, leverage)
+    precision, credence = lifetimes.appraise(square, leverage)
     # The loss is Student's t, so an outlier has almost no gradient g. SIONS adds
     # eta g g' to the curvature, here with the residual that the step will leave, so
     # that a young expert is not slowed. The floor is the x x' of reweighted ridge.
@@ -162,7 +162,7 @@ def _newton_step(
                 downdate = gain * (shrink * _KEPT if i == j else shrink)
                 put(expert, field, get(expert, field) - downdate * get(column, j))
     put(expert, 1, get(expert, 1) - move)
-    return roster.density(credence, precision)
+    return lifetimes.density(credence, precision)
 
 
 @inline
@@ -212,7 +212,7 @@ def _renew(
     """Add this round's expert and prune; return the factor that normalises weights."""
     order = len(powers)
     current, newborn = event.count + 1, experts[pool.alive]
-    roster.enrol(lives[pool.alive], recipe.schedule, current, event.time)
+    lifetimes.enrol(lives[pool.alive], recipe.schedule, current, event.time)
     pool.alive += 1
     if event.count == 0:
         put(newborn, WEIGHT, 1.0)
@@ -220,7 +220,7 @@ def _renew(
             put(newborn, _entry(order, power, power), load(recipe.start[power]))
         return repeat(1.0)
     _give_birth(newborn, mixture, powers, reach, recipe)
-    share = minimum(roster.birth_weight(load(recipe.hazard), current), 1 - 1e-12)
+    share = minimum(lifetimes.birth_weight(load(recipe.hazard), current), 1 - 1e-12)
     factor = (1 - share) / get(mixture, WEIGHT)
     put(newborn, WEIGHT, share / factor)
     for slot in range(pool.alive - 2, -1, -1):
@@ -228,10 +228,10 @@ def _renew(
             if slot < pool.asleep:
                 pool.asleep -= 1
             else:
-                heir = roster.find_heir(lives, slot)
+                heir = lifetimes.find_heir(lives, slot)
                 _merge(experts[heir], experts[slot])
                 pool.asleep = min(pool.asleep, heir)
-            roster.remove(lives, experts, pool.alive, slot)
+            lifetimes.remove(lives, experts, pool.alive, slot)
             pool.alive -= 1
             if recipe.schedule == AFLH:  # which retires one expert a round at most
                 break

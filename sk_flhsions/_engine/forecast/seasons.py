@@ -9,9 +9,9 @@ what the shorter ones leave.
 
 import numpy as np
 
-from sk_flhsions._engine.blend import softmin
-from sk_flhsions._engine.jit import Record, inline, kernel
-from sk_flhsions._engine.lanes import (
+from sk_flhsions._engine.core.blend import softmin
+from sk_flhsions._engine.core.jit import Record, inline, kernel
+from sk_flhsions._engine.core.lanes import (
     ROW,
     Lanes,
     least,
@@ -21,8 +21,8 @@ from sk_flhsions._engine.lanes import (
     store,
     total,
 )
-from sk_flhsions._engine.scale import SCALE, update_scale
-from sk_flhsions._engine.storage import Stage
+from sk_flhsions._engine.core.scale import SCALE, update_scale
+from sk_flhsions._engine.core.storage import Stage
 from sk_flhsions._typing import Floats, Ints, Records
 
 ADDITIVE, MULTIPLICATIVE = range(2)

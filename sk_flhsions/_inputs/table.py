@@ -8,8 +8,8 @@ import pandas as pd
 from pandas.api.types import infer_dtype, is_numeric_dtype
 from sktime.datatypes import check_is_scitype, convert_to
 
+from sk_flhsions._inputs.calendars import check_labels
 from sk_flhsions._limits import MAX_MAGNITUDE
-from sk_flhsions._timeline import check_labels
 from sk_flhsions._typing import Floats, Ints
 
 _PANDAS = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sk_flhsions._engine.jit import kernel
-from sk_flhsions._engine.scale import CAP, SCALE, update_scale
-from sk_flhsions._engine.storage import Stage
+from sk_flhsions._engine.core.jit import kernel
+from sk_flhsions._engine.core.scale import CAP, SCALE, update_scale
+from sk_flhsions._engine.core.storage import Stage
 from sk_flhsions._typing import Floats, Records
 
 MEMORY = np.dtype([("value", "f8"), ("seen", "i8")])

@@ -5,10 +5,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from sk_flhsions._engine.custom import CustomPool
-from sk_flhsions._engine.lanes import WIDTH
-from sk_flhsions._engine.storage import Room, Stage
-from sk_flhsions._engine.theory import TheoryPool
+from sk_flhsions._engine.core.lanes import WIDTH
+from sk_flhsions._engine.core.storage import Room, Stage
+from sk_flhsions._engine.paper.custom import CustomPool
+from sk_flhsions._engine.paper.theory import TheoryPool
 from sk_flhsions._typing import Floats, Ints, Records
 
 Pool: TypeAlias = TheoryPool | CustomPool

@@ -1,0 +1,1 @@
+"""What the forecaster, the regressions and the paper's mode share."""

@@ -1,0 +1,1 @@
+"""Pools with the paper's constants, or with a learner object."""

@@ -1,0 +1,1 @@
+"""Containers and time labels, read into arrays."""
