@@ -22,13 +22,15 @@ def check_integer(name: str, value: Any, low: int, high: int | None = None) -> i
     return number
 
 
-def check_positive(name: str, value: Any) -> float:
-    """Return ``value`` as a float, if it is finite and above zero."""
+def check_positive(name: str, value: Any, *, or_zero: bool = False) -> float:
+    """Return ``value`` as a float, if it is finite and above zero, or may be zero."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a number, got {value!r}.")
-    if not 0 < float(value) < math.inf:
-        raise ValueError(f"{name} must be positive and finite, got {value!r}.")
-    return float(value)
+    number = float(value)
+    if not (0 < number < math.inf or (or_zero and number == 0)):
+        wanted = "zero or more," if or_zero else "positive"
+        raise ValueError(f"{name} must be {wanted} and finite, got {value!r}.")
+    return number
 
 
 def check_flag(name: str, value: Any) -> bool:

@@ -28,6 +28,8 @@ from sk_flhsions.aggregators._lifetimes import SCHEDULES
 class TabularEstimator(Versioned, BaseEstimator):
     """The arguments, the checks and the learning loop of both estimators."""
 
+    _KIND = "tabular"
+
     horizon: int | None
     degree: int
     aggregator: str

@@ -86,6 +86,7 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
     [461.0, 390.0, 432.0]
     """
 
+    _KIND = "forecaster"
     _tags = {
         "authors": "sk_flhsions developers",
         "maintainers": "sk_flhsions developers",

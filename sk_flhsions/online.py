@@ -77,6 +77,12 @@ class FLHSIONS(Versioned):
     array([0.025])
     """
 
+    _KIND = "game"
+    _round: int
+    _mixture: Mixture
+    _experts: dict[int, Expert]  # by the round of their birth
+    _predictions: Floats
+
     def __init__(
         self,
         dim: int = 1,
@@ -193,8 +199,12 @@ class FLHSIONS(Versioned):
                     f", got {w!r} for round {t}. Check base_learner, and the size of "
                     "the loss's gradient."
                 )
-        self._round, self._mixture, self._experts = t, mixture, experts
-        self._predictions = np.array(predictions)
+        vars(self).update(  # in one step, which an interrupt cannot split
+            _round=t,
+            _mixture=mixture,
+            _experts=experts,
+            _predictions=np.array(predictions),
+        )
 
 
 def _checked_births(mixture: Mixture, t: int, old: dict[int, Expert]) -> list[int]:

@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 
 from sk_flhsions._checks import check_positive
+from sk_flhsions._saving import public
 from sk_flhsions.aggregators._flh import LeadingHistory
 from sk_flhsions.aggregators._protocol import Mixture
 
 
+@public("sk_flhsions.aggregators")
 @dataclass(frozen=True)
 class AFLH:
     """FLH in which the expert born in round ``odd * 2^k`` plays ``2^(k+2) + 2`` rounds.

@@ -1,15 +1,19 @@
 """Follow the Leading History, the paper's aggregator."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from sk_flhsions._checks import check_flh_length, check_positive
+from sk_flhsions._saving import public
+from sk_flhsions._saving.runs import Run
 from sk_flhsions._typing import Floats, Ints
 from sk_flhsions.aggregators._lifetimes import SCHEDULES, last_round
 from sk_flhsions.aggregators._protocol import Mixture
 
 
+@public("sk_flhsions.aggregators")
 @dataclass(frozen=True)
 class FLH:
     """Exponential weights over one expert for every past round.
@@ -46,7 +50,7 @@ class FLH:
         return LeadingHistory("flh", self.exp_concavity)
 
 
-class LeadingHistory:
+class LeadingHistory(Run):
     """The weights of FLH and of AFLH, which differ only in their lifetimes."""
 
     def __init__(self, schedule: str, exp_concavity: float) -> None:
@@ -70,6 +74,12 @@ class LeadingHistory:
         schedule = SCHEDULES[self.schedule]
         alive = [last_round(schedule, birth) > t for birth in births.tolist()]
         self.births, self.log_weights = births[alive], _normalise(log_weights[alive])
+
+    def _origin(self) -> tuple[FLH, tuple[int, ...]]:
+        return FLH(self.exp_concavity), ()
+
+    def _learnt(self) -> dict[str, Any]:
+        return vars(self)  # with the schedule, which alone tells AFLH from FLH
 
 
 def _normalise(log_weights: Floats) -> Floats:

@@ -1,10 +1,13 @@
 """Second-order weights over a geometric cover of time, after PAE."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from sk_flhsions._checks import check_positive
+from sk_flhsions._saving import public
+from sk_flhsions._saving.runs import Run
 from sk_flhsions._typing import Floats, Ints
 from sk_flhsions.aggregators import _lifetimes
 from sk_flhsions.aggregators._protocol import Mixture
@@ -12,6 +15,7 @@ from sk_flhsions.aggregators._protocol import Mixture
 TOP_RATE = 1 / 5  # over max_regret; exp(r - r^2) <= 1 + r needs r >= -1/2
 
 
+@public("sk_flhsions.aggregators")
 @dataclass(frozen=True)
 class PAE:
     """Weights that need no exp-concavity factor: each expert tries a grid of rates.
@@ -65,7 +69,7 @@ def count_rates(lifetime: int) -> int:
     return count
 
 
-class _PAEMixture:
+class _PAEMixture(Run):
     """For each live birth, a score ``sum(r - r^2)`` per rate, with ``r = eta z``."""
 
     def __init__(self, max_regret: float) -> None:
@@ -91,6 +95,12 @@ class _PAEMixture:
         lifetime = _lifetimes.last_round(_lifetimes.PAE, t + 1) - t
         scores[t + 1] = np.zeros(count_rates(lifetime))
         self.scores, self.max_regret = scores, max_regret
+
+    def _origin(self) -> tuple[PAE, tuple[int, ...]]:
+        return PAE(), ()
+
+    def _learnt(self) -> dict[str, Any]:
+        return vars(self)
 
 
 def _grid(score: Floats) -> Floats:

@@ -5,10 +5,10 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sk_flhsions._checks import check_integer
+from sk_flhsions._checks import check_integer, check_positive
 from sk_flhsions._limits import MAX_CELLS
 from sk_flhsions._typing import Floats
-from sk_flhsions.analysis._input import check_number, check_sequence
+from sk_flhsions.analysis._input import check_sequence
 from sk_flhsions.analysis._measures import total_variation
 
 _SHORTEST_BUMP = 4
@@ -167,8 +167,8 @@ def hard_sequence(
     20.0
     """
     n, outputs = _check_size(n, dim, shortest=_SHORTEST_BUMP)
-    budget = check_number("budget", budget)
-    noise = check_number("noise", noise, positive=True)
+    budget = check_positive("budget", budget, or_zero=True)
+    noise = check_positive("noise", noise)
     rng = _generator(seed)
 
     # m bumps of height h have TV1 = 4 pi h m^2, and each has energy 3 h^2 n / (8 m).

@@ -1,6 +1,5 @@
 """Turn a caller's sequences into checked arrays, and put their labels back."""
 
-import math
 from numbers import Real
 from typing import Any
 
@@ -36,19 +35,6 @@ def check_sequence(
             f"got {values[first]} at {place}."
         )
     return values
-
-
-def check_number(name: str, value: Any, *, positive: bool = False) -> float:
-    """Return ``value`` as a float, if it is finite and not negative."""
-    if isinstance(value, bool) or not isinstance(value, Real):
-        raise TypeError(f"{name} must be a number, got {value!r}.")
-    number = float(value)
-    if not math.isfinite(number):
-        raise ValueError(f"{name} must be finite, got {number}.")
-    if number < 0 or (positive and number == 0):
-        wanted = "positive" if positive else "zero or more"
-        raise ValueError(f"{name} must be {wanted}, got {number}.")
-    return number
 
 
 def has_labels(data: Any) -> bool:

@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sk_flhsions._checks import check_positive
 from sk_flhsions._extras import import_extra
+from sk_flhsions._saving import public
 from sk_flhsions._typing import Floats
-from sk_flhsions.analysis._input import check_number, check_sequence, label_like
+from sk_flhsions.analysis._input import check_sequence, label_like
 from sk_flhsions.analysis._measures import total_variation
 
 
+@public("sk_flhsions.analysis")
 @dataclass(frozen=True, eq=False)
 class OracleResult:
     """What :func:`offline_oracle` returns.
@@ -77,7 +80,7 @@ def offline_oracle(y: ArrayLike, budget: float) -> OracleResult:
     (2.5, 0.7)
     """
     values = check_sequence("y", y, min_length=3, several_outputs=True)
-    budget = check_number("budget", budget)
+    budget = check_positive("budget", budget, or_zero=True)
     cvxpy = import_extra("cvxpy", "oracle")
 
     comparator = np.clip(values, -1, 1)

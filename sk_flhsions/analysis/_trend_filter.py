@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sk_flhsions._checks import check_positive
+from sk_flhsions._saving import public
 from sk_flhsions._typing import Floats, Ints
 from sk_flhsions.analysis._input import (
-    check_number,
     check_sequence,
     has_labels,
     label_like,
@@ -22,6 +23,7 @@ _ROUNDING = 8 * np.finfo(np.float64).eps  # of a second difference of values up 
 _MAX_REFITS = 100
 
 
+@public("sk_flhsions.analysis")
 @dataclass(frozen=True, eq=False)
 class TrendFilterResult:
     """What :func:`trend_filter` returns.
@@ -83,7 +85,7 @@ def trend_filter(y: ArrayLike, lam: float) -> TrendFilterResult:
     (array([3]), True)
     """
     values = check_sequence("y", y, min_length=3)
-    lam = check_number("lam", lam)
+    lam = check_positive("lam", lam, or_zero=True)
     rounding = _ROUNDING * np.abs(values).max()
 
     (trend, bends), converged = _solve(values, lam, rounding)

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from sk_flhsions._checks import check_integer
+from sk_flhsions._checks import check_integer, check_positive
 from sk_flhsions._engine.core.jit import Record, inline, kernel
+from sk_flhsions._saving import public
 from sk_flhsions._typing import Floats, Records
-from sk_flhsions.analysis._input import check_number
-from sk_flhsions.baselines._base import Baseline
+from sk_flhsions.baselines._base import Baseline, record_progress
 
 _FAILURE_PROBABILITY = 0.1
 _BIN = np.dtype(
@@ -21,6 +21,7 @@ _BIN = np.dtype(
 )
 
 
+@public("sk_flhsions.baselines")
 class AdaVAW(Baseline):
     """A variant of AdaVAW of order 1, which adapts to a trend's changes of slope.
 
@@ -66,21 +67,24 @@ class AdaVAW(Baseline):
     1.0
     """
 
+    _BLANK = {"bin": np.zeros(1, _BIN), "windows": np.zeros((2, 3))}
+
     def __init__(self, n: int, noise: float, beta: float | None = None) -> None:
         log_n = math.log(check_integer("n", n, 2))
-        self._noise = check_number("noise", noise, positive=True)
+        self._noise = check_positive("noise", noise)
         if beta is None:
             beta = 24 + 8 * math.log(8 / _FAILURE_PROBABILITY) / log_n
-        self._threshold = math.sqrt(check_number("beta", beta) * log_n)
-        self._bin = np.zeros(1, _BIN)
-        self._windows = np.zeros((2, 3))
+        self._threshold = math.sqrt(check_positive("beta", beta, or_zero=True) * log_n)
+        super().__init__()
 
     def _learn(self, y: Floats, forecasts: Floats) -> None:
-        longest = int(self._bin["length"][0]) + len(y)
-        missing = 2 ** longest.bit_length() - len(self._windows)
+        arrays = self._arrays
+        longest = int(arrays["bin"]["length"][0]) + len(y)
+        missing = 2 ** longest.bit_length() - len(arrays["windows"])
         if missing > 0:
-            self._windows = np.pad(self._windows, [(0, missing), (0, 0)])
-        _run(self._bin, self._windows, self._noise, self._threshold, y, forecasts)
+            arrays["windows"] = np.pad(arrays["windows"], [(0, missing), (0, 0)])
+        state = arrays["progress"], arrays["bin"], arrays["windows"]
+        _run(*state, self._noise, self._threshold, y, forecasts)
 
 
 @inline
@@ -137,6 +141,7 @@ def _extrapolate(bin_: Record) -> float:
 
 @kernel
 def _run(
+    progress: Records,
     bins: Records,
     windows: Floats,
     noise: float,
@@ -150,3 +155,4 @@ def _run(
             bin_.length, bin_.total, bin_.moment = 0, 0.0, 0.0
             _extend(bin_, windows, y[t], threshold * noise)
         forecasts[t + 1] = _extrapolate(bin_)
+    record_progress(progress, forecasts)

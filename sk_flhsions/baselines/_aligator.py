@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
+from sk_flhsions._checks import check_positive
 from sk_flhsions._engine.core.jit import inline, kernel
+from sk_flhsions._saving import public
 from sk_flhsions._typing import Floats, Records
-from sk_flhsions.analysis._input import check_number
-from sk_flhsions.baselines._base import Baseline
+from sk_flhsions.baselines._base import Baseline, record_progress
 
 # Slot k holds the expert of the current interval [i 2^k, (i + 1) 2^k - 1], i >= 1.
 _EXPERT = np.dtype([("mean", "f8"), ("log_weight", "f8")])
@@ -15,6 +16,7 @@ _SLOTS = 63
 _LOWEST = -1e300  # keeps a log weight finite when a loss overflows
 
 
+@public("sk_flhsions.baselines")
 class Aligator(Baseline):
     """A variant of Aligator, which adapts to a trend's changes of level.
 
@@ -51,14 +53,16 @@ class Aligator(Baseline):
     array([0., 1.])
     """
 
+    _BLANK = {"experts": np.zeros(_SLOTS, _EXPERT)}
+
     def __init__(self, rate: float = 0.125) -> None:
-        self._rate = check_number("rate", rate, positive=True)
-        self._experts = np.zeros(_SLOTS, _EXPERT)
-        self._rounds = 0
+        self._rate = check_positive("rate", rate)
+        super().__init__()
 
     def _learn(self, y: Floats, forecasts: Floats) -> None:
-        _run(self._experts, self._rounds, self._rate, y, forecasts)
-        self._rounds += len(y)
+        _run(
+            self._arrays["experts"], self._arrays["progress"], self._rate, y, forecasts
+        )
 
 
 @inline
@@ -97,10 +101,10 @@ def _reweight(experts: Records, rate: float, value: float) -> None:
 
 @kernel
 def _run(
-    experts: Records, rounds: int, rate: float, y: Floats, forecasts: Floats
+    experts: Records, progress: Records, rate: float, y: Floats, forecasts: Floats
 ) -> None:
     for t in range(len(y)):
-        now = rounds + t + 1
+        now = progress[0]["rounds"] + t + 1
         _reweight(experts[: _count_awake(now)], rate, y[t])
         following = experts[: _count_awake(now + 1)]
         for k in range(len(following)):
@@ -113,3 +117,4 @@ def _run(
                 expert["mean"] = y[t]
                 expert["log_weight"] = 0.0
         forecasts[t + 1] = _mix(following)[0]
+    record_progress(progress, forecasts)

@@ -2,12 +2,14 @@
 
 import math
 
+from sk_flhsions._checks import check_positive
 from sk_flhsions._engine.core.jit import kernel
-from sk_flhsions._typing import Floats
-from sk_flhsions.analysis._input import check_number
-from sk_flhsions.baselines._base import Baseline
+from sk_flhsions._saving import public
+from sk_flhsions._typing import Floats, Records
+from sk_flhsions.baselines._base import Baseline, record_progress
 
 
+@public("sk_flhsions.baselines")
 class OGD(Baseline):
     """Online gradient descent on the loss ``(forecast - y)^2 / 2``.
 
@@ -33,19 +35,20 @@ class OGD(Baseline):
 
     def __init__(self, rate: float | None = None) -> None:
         if rate is not None:
-            rate = check_number("rate", rate, positive=True)
+            rate = check_positive("rate", rate)
             if rate > 1:
                 raise ValueError(f"rate must be at most 1, got {rate}.")
         self._rate = rate
-        self._rounds = 0
+        super().__init__()
 
     def _learn(self, y: Floats, forecasts: Floats) -> None:
-        _run(self._rounds, self._rate or 0.0, y, forecasts)
-        self._rounds += len(y)
+        _run(self._arrays["progress"], self._rate or 0.0, y, forecasts)
 
 
 @kernel
-def _run(rounds: int, fixed_rate: float, y: Floats, forecasts: Floats) -> None:
+def _run(progress: Records, fixed_rate: float, y: Floats, forecasts: Floats) -> None:
+    rounds = progress[0]["rounds"]
     for t in range(len(y)):
         rate = fixed_rate if fixed_rate else 1 / math.sqrt(rounds + t + 1)
         forecasts[t + 1] = forecasts[t] + rate * (y[t] - forecasts[t])
+    record_progress(progress, forecasts)

@@ -2,11 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import expit
 
 from sk_flhsions._checks import check_positive
+from sk_flhsions._saving import public
+from sk_flhsions._saving.runs import Run
 from sk_flhsions._typing import Floats
 from sk_flhsions.learners._curvature import Curvature
 from sk_flhsions.learners._feedback import gradient_at
@@ -14,6 +17,7 @@ from sk_flhsions.learners._protocol import Expert
 from sk_flhsions.losses import Loss
 
 
+@public("sk_flhsions.learners")
 @dataclass(frozen=True)
 class AIOLI:
     """Online logistic regression, the ``"logistic"`` base learner. It predicts logits.
@@ -56,7 +60,7 @@ class AIOLI:
         return _AIOLIExpert(self, n_covariates, dim)
 
 
-class _AIOLIExpert:
+class _AIOLIExpert(Run):
     """For each output, the past as the quadratic ``theta'A theta - 2 b'theta``."""
 
     def __init__(self, learner: AIOLI, n_covariates: int, dim: int) -> None:
@@ -77,6 +81,15 @@ class _AIOLIExpert:
             curvature.add(math.sqrt(amount / 2) * x)
         pull = bend * logit + label * expit(-label * logit)
         self.moments = self.moments + np.outer(pull / 2, x)
+
+    def _origin(self) -> tuple[AIOLI, tuple[int, ...]]:
+        return AIOLI(bound=self.bound), self.moments.shape[::-1]  # factors hold epsilon
+
+    def _learnt(self) -> dict[str, Any]:
+        factors = {
+            f"curvatures.{k}.factor": c.factor for k, c in enumerate(self.curvatures)
+        }
+        return {"moments": self.moments, **factors}
 
 
 def _logit(centre: float, leverage: float) -> float:

@@ -2,12 +2,15 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
 from scipy.optimize import lsq_linear
 
 from sk_flhsions._checks import check_integer, check_positive
+from sk_flhsions._saving import public
+from sk_flhsions._saving.runs import Run
 from sk_flhsions._typing import Floats
 from sk_flhsions.learners._curvature import Curvature
 from sk_flhsions.learners._feedback import gradient_at
@@ -16,6 +19,7 @@ from sk_flhsions.learners._sketch import SketchedCurvature
 from sk_flhsions.losses import Loss
 
 
+@public("sk_flhsions.learners")
 @dataclass(frozen=True)
 class SIONS:
     """Newton steps on any exp-concave loss, with bounded predictions.
@@ -66,7 +70,7 @@ class SIONS:
         return _SIONSExpert(self, n_covariates, dim)
 
 
-class _SIONSExpert:
+class _SIONSExpert(Run):
     """The paper's ``u`` and ``A``. Projecting ``u`` waits for the next covariates."""
 
     def __init__(self, learner: SIONS, n_covariates: int, dim: int) -> None:
@@ -89,6 +93,15 @@ class _SIONSExpert:
         self.curvature.add(math.sqrt(self.exp_concavity) * gradient)
         step = self.curvature.solve(gradient)
         self.coefficients = projected - step.reshape(projected.shape)
+
+    def _origin(self) -> tuple[SIONS, tuple[int, ...]]:
+        rank = getattr(self.curvature, "rank", None)  # the curvature holds epsilon
+        learner = SIONS(self.exp_concavity, bound=self.bound, sketch_size=rank)
+        return learner, self.coefficients.shape[::-1]
+
+    def _learnt(self) -> dict[str, Any]:
+        curvature = {f"curvature.{k}": part for k, part in vars(self.curvature).items()}
+        return {"coefficients": self.coefficients, **curvature}
 
     def _project(self, x: Floats) -> tuple[Floats, Floats]:
         """Return the A-nearest coefficients that respect the bound, and their output.

@@ -1,10 +1,13 @@
 """The Vovk-Azoury-Warmuth forecaster, for the squared loss."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from sk_flhsions._checks import check_positive
+from sk_flhsions._saving import public
+from sk_flhsions._saving.runs import Run
 from sk_flhsions._typing import Floats
 from sk_flhsions.learners._curvature import Curvature
 from sk_flhsions.learners._feedback import gradient_at
@@ -12,6 +15,7 @@ from sk_flhsions.learners._protocol import Expert
 from sk_flhsions.losses import Loss, SquaredLoss
 
 
+@public("sk_flhsions.learners")
 @dataclass(frozen=True)
 class VAW:
     """Ridge regression that counts the coming covariates before it predicts.
@@ -47,7 +51,7 @@ class VAW:
         return _VAWExpert(self, n_covariates, dim)
 
 
-class _VAWExpert:
+class _VAWExpert(Run):
     """The ridge solution ``A^-1 b`` for each output. The outputs share ``A``."""
 
     def __init__(self, learner: VAW, n_covariates: int, dim: int) -> None:
@@ -62,6 +66,15 @@ class _VAWExpert:
         self.curvature.add(x)
         step = np.outer(residual, self.curvature.solve(x))
         self.coefficients = self.coefficients + step
+
+    def _origin(self) -> tuple[VAW, tuple[int, ...]]:
+        return VAW(), self.coefficients.shape[::-1]  # the factor holds epsilon
+
+    def _learnt(self) -> dict[str, Any]:
+        return {
+            "coefficients": self.coefficients,
+            "curvature.factor": self.curvature.factor,
+        }
 
 
 def _target(loss: Loss, dim: int) -> Floats:

@@ -57,7 +57,7 @@ def test_two_points_are_too_few_to_bend(name):
     ],
 )
 def test_bad_penalties_are_refused(function, name, value, error, message):
-    with pytest.raises(error, match=f"{name} must be {message}"):
+    with pytest.raises(error, match=f"{name} must be .*{message}"):
         function([0, 1, 0], value)
 
 

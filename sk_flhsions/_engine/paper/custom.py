@@ -1,7 +1,8 @@
 """The pool that runs a user's own learner, in plain NumPy."""
 
-from copy import deepcopy
+from copy import copy, deepcopy
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from sk_flhsions._checks import check_flh_length
 from sk_flhsions._engine.core.scale import CAP, SCALE, TINY, update_scale
 from sk_flhsions._engine.paper.pool_input import check_rows
 from sk_flhsions._engine.paper.theory_experts import BOUND, EXP_CONCAVITY, LOSS_SCALE
+from sk_flhsions._saving.arrays import Arrays, flatten, objects, records
 from sk_flhsions._typing import Floats, Ints
 from sk_flhsions.aggregators import PAE, Mixture
 from sk_flhsions.aggregators._flh import LeadingHistory
@@ -20,6 +22,9 @@ _FREEDOM = 15  # of the Student's t likelihood, as in the compiled pools
 _DISCOUNT = 0.98  # of the candidates' past losses
 # Newton steps suit one size of residual only, so experts alternate between two units.
 _UNITS = (0.5, 0.05)
+_SAVED_NUMBERS = ("rounds", "time", "target", "residual")
+_SAVED_ARRAYS = ("features", "always_one", "scales", "scores")
+_SAVED_OF_MEMBERS = ("born", "centre", "unit")
 
 
 @dataclass
@@ -104,6 +109,37 @@ class CustomPool:
         played = np.array([pool._step(*row) for row in rows])
         vars(self).update(vars(pool))
         return played
+
+    def copy(self) -> Self:
+        """Return a pool that goes on from here, and leaves this one as it is."""
+        return copy(self)  # ``run`` replaces the parts, and changes none in place
+
+    def export(self) -> Arrays:
+        """Return what has been learnt. The mixture and the experts stay objects."""
+        members = self._members.values()
+        parts = {k: getattr(self, f"_{k}") for k in _SAVED_NUMBERS + _SAVED_ARRAYS}
+        for name in _SAVED_OF_MEMBERS:
+            parts[name] = [getattr(member, name) for member in members]
+        parts["mixture"] = objects([self._mixture])
+        parts["experts"] = objects(member.expert for member in members)
+        return flatten(parts)
+
+    def restored(self, arrays: Arrays) -> Self:
+        """Return a pool with this one's settings, and a copy of what was exported."""
+        pool = self.copy()
+        if not arrays:
+            return pool
+        for name in _SAVED_NUMBERS:
+            setattr(pool, f"_{name}", arrays[name].item())
+        for name in _SAVED_ARRAYS:
+            setattr(pool, f"_{name}", records(arrays, name, getattr(self, f"_{name}")))
+        (pool._mixture,), experts = deepcopy((arrays["mixture"], arrays["experts"]))
+        members = map(
+            _Member, experts, *(arrays[k].tolist() for k in _SAVED_OF_MEMBERS)
+        )
+        births = pool._mixture.weights()[0].tolist()
+        pool._members = dict(zip(births, members, strict=True))
+        return pool
 
     def weights(self) -> tuple[Ints, Floats]:
         """Return the live experts' ages and weights at the next step, oldest first."""

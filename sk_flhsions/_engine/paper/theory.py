@@ -1,6 +1,7 @@
 """The pool behind ``tuning="theory"``: ``FLHSIONS`` on the squared loss, compiled."""
 
-from typing import NamedTuple
+from copy import copy
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from sk_flhsions._engine.core.lifetimes import LIFE, enrol
 from sk_flhsions._engine.paper import theory_experts, theory_weights
 from sk_flhsions._engine.paper.pool_input import check_rows
 from sk_flhsions._limits import MAX_STATE_BYTES
+from sk_flhsions._saving.arrays import Arrays, flatten, records
 from sk_flhsions._typing import Floats, Ints, Records
 from sk_flhsions.aggregators._lifetimes import PAE, SCHEDULES, most_alive
 
@@ -88,6 +90,28 @@ class TheoryPool:
             np.empty((2, self._size)),
         )
         return played
+
+    def copy(self) -> Self:
+        """Return a pool that goes on from here, and leaves this one as it is."""
+        pool = copy(self)
+        pool._features, pool._clock = self._features.copy(), self._clock.copy()
+        pool._experts = _Experts._make(array.copy() for array in self._experts)
+        return pool
+
+    def export(self) -> Arrays:
+        """Return what has been learnt, as views of the live experts' slots."""
+        alive = self._clock["alive"][0]
+        experts = {k: array[:alive] for k, array in self._experts._asdict().items()}
+        return flatten({"clock": self._clock, "features": self._features, **experts})
+
+    def restored(self, arrays: Arrays) -> Self:
+        """Return a pool with this one's settings, and a copy of what was exported."""
+        pool = copy(self)
+        pool._features = records(arrays, "features", self._features)
+        pool._clock = records(arrays, "clock", self._clock)
+        blanks = self._experts._asdict().items()
+        pool._experts = _Experts._make(records(arrays, *blank) for blank in blanks)
+        return pool
 
     def weights(self) -> tuple[Ints, Floats]:
         """Return the live experts' ages and weights at the next step, oldest first."""

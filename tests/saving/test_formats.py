@@ -12,7 +12,7 @@ from sk_flhsions import _saving
 from sk_flhsions.distributed import DaskForecaster
 from tests.saved.make import FIRST, HERE, MODELS, REST, teach, teach_dask
 
-VERSIONS = range(1, _saving.FORMAT_VERSION + 1)
+VERSIONS = sorted(int(path.name[7:]) for path in HERE.glob("format_[0-9]"))
 RESUME = """
 import pickle, runpy, sys
 from pathlib import Path
