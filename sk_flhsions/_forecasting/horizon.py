@@ -11,10 +11,9 @@ from sktime.utils.validation.forecasting import check_fh
 
 from sk_flhsions._forecasting.panel import Asks, Panel, ends, starts
 from sk_flhsions._forecasting.regressors import look_up, read_regressors
-from sk_flhsions._inputs.calendars import skips_holidays
 from sk_flhsions._inputs.table import Table
 from sk_flhsions._limits import MAX_HORIZON, check_cells
-from sk_flhsions._typing import Ints
+from sk_flhsions._typing import Flags, Ints
 
 
 def read_horizon(fh: Any) -> ForecastingHorizon:
@@ -119,9 +118,14 @@ def find_origins(panel: Panel, series: Ints, cutoffs: Ints, targets: Ints) -> In
     return np.where(is_past, targets - (targets != firsts[series]), cutoffs)
 
 
+def skips_holidays(panel: Panel) -> Flags:
+    """Flag the series whose horizons count rows, since a missing one is a closure."""
+    return np.array([grid.skips_holidays for grid in panel.grids], bool)
+
+
 def _count_rows_back(panel: Panel, series: Ints, cutoffs: Ints, targets: Ints) -> None:
     """Move past targets to the series' own rows, where its calendar has holidays."""
-    which = np.flatnonzero(skips_holidays(panel.grids)[series] & (targets <= cutoffs))
+    which = np.flatnonzero(skips_holidays(panel)[series] & (targets <= cutoffs))
     which = which[(panel.tallies["seen"][series] == cutoffs)[which]]
     if len(which):
         rows, own, back = panel.past_rows(), series[which], (cutoffs - targets)[which]

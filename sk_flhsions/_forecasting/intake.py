@@ -1,7 +1,7 @@
 """Placing a table's rows on a panel's series and grids, without changing the panel."""
 
 import warnings
-from copy import copy, deepcopy
+from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
@@ -9,15 +9,9 @@ import numpy as np
 from sk_flhsions._engine.forecast.model import Rows
 from sk_flhsions._engine.forecast.passes import run_rows
 from sk_flhsions._forecasting.history import RECENT
-from sk_flhsions._forecasting.panel import TALLY, Panel, ends, starts
-from sk_flhsions._inputs.calendars import (
-    GRID,
-    SETTLED,
-    declared_frequency,
-    find_irregular,
-)
+from sk_flhsions._forecasting.panel import TALLY, Panel, ends
+from sk_flhsions._inputs.calendars import Known, Timeline, place_labels
 from sk_flhsions._inputs.table import Table
-from sk_flhsions._limits import MAX_GAP
 from sk_flhsions._typing import Flags, Ints
 
 
@@ -45,21 +39,26 @@ def admit(panel: Panel, y: Table) -> tuple[Panel, Rows]:
     tallies = np.r_[panel.tallies, np.zeros(added, TALLY)]
     for field in ("seen", "cutoff"):
         tallies[field][len(panel.grids) :] = -1
-    grids = np.r_[panel.grids, np.zeros(added, GRID)]
-    panel = replace(panel, registry=registry, tallies=tallies, grids=grids)
-    if panel.timeline.frequency is None and (tallies["rows"] < 2).all():
-        panel = replace(panel, timeline=copy(panel.timeline))
-        panel.timeline.frequency = declared_frequency(y.times)
+    grids = np.r_[panel.grids, np.full(added, None)]
+    timeline = panel.timeline.declaring(y.times)
+    panel = replace(
+        panel, timeline=timeline, registry=registry, tallies=tallies, grids=grids
+    )
+    last = ends(series)
+    own = np.repeat(np.arange(len(last)), np.diff(last, prepend=-1))
+    panel, steps = _place(panel, series[last], own, stamps)
+    if panel.timeline.usual != timeline.usual:
+        panel = lend_spacing(panel, panel.timeline, series[last])
+    return panel, Rows(series, steps, values, np.empty((len(steps), 0)))
 
-    unsettled = _find_unsettled(panel, series, stamps)
-    if unsettled.any():
-        panel = _regrid(panel, unsettled, series, stamps)
-    steps, on_grid = panel.timeline.steps(panel.grids, series, stamps)
-    rows = Rows(series, steps, values, np.empty((len(steps), 0)))
-    if not on_grid.all():
-        _refuse_label(panel, series[~on_grid][0], stamps[~on_grid][0])
-    _check_gaps(panel, rows, stamps)
-    return panel, rows
+
+def lend_spacing(panel: Panel, timeline: Timeline, done: Ints | None = None) -> Panel:
+    """Offer a timeline's usual spacing to the series that borrow, but those done."""
+    wanted = np.array([grid.is_borrowed for grid in panel.grids], bool)
+    wanted[[] if done is None else done] = False
+    none = np.empty(0, np.int64)
+    panel = replace(panel, timeline=timeline)
+    return _place(panel, np.flatnonzero(wanted), none, none)[0]
 
 
 def is_new(panel: Panel, rows: Rows) -> Flags:
@@ -83,63 +82,44 @@ def is_new(panel: Panel, rows: Rows) -> Flags:
     return new
 
 
-def _find_unsettled(panel: Panel, series: Ints, stamps: Ints) -> Flags:
-    """Flag the series whose grid must be inferred, or may be inferred anew."""
-    grids, counts = panel.grids, panel.tallies["rows"]
-    is_young, is_inferred = counts < SETTLED, ~grids["declared"]
-    present = np.zeros(len(grids), bool)
-    present[series[ends(series)]] = True
-    unsettled = present & ((counts == 0) | (is_young & is_inferred))
-    is_whole = panel.history.keeps_all | (counts <= RECENT)
-    may_change = present & ~unsettled & (is_young | (is_inferred & is_whole))
-    if may_change.any():
-        rows = np.flatnonzero(may_change[series])
-        steps, on_grid = panel.timeline.steps(grids, series[rows], stamps[rows])
-        strays = ~on_grid & (steps >= panel.tallies["seen"][series[rows]])
-        unsettled[series[rows[strays]]] = True
-    return unsettled
-
-
-def _regrid(panel: Panel, unsettled: Flags, series: Ints, stamps: Ints) -> Panel:
-    """Infer grids from all labels so far, as one fit would have."""
-    timeline, tallies, grids = panel.timeline, panel.tallies.copy(), panel.grids.copy()
-    past = None
-    if not unsettled.all():
-        series, stamps = series[unsettled[series]], stamps[unsettled[series]]
-    if tallies["rows"][unsettled].any():
-        past = panel.history.rows(unsettled)
+def _place(panel: Panel, which: Ints, own: Ints, stamps: Ints) -> tuple[Panel, Ints]:
+    """Place labels of the series ``which``, where ``own`` says whose each is."""
+    tallies, timeline = panel.tallies[which], panel.timeline
+    known = Known(
+        panel.grids[which],
+        tallies["rows"],
+        tallies["seen"],
+        lambda i: _recall(panel, which[i]),
+        lambda i: panel.registry.describe(which[i]),
+    )
+    placed = place_labels(timeline, known, own, stamps)
+    if len(placed.changed) == 0:
+        return panel, placed.steps
+    grids, tallies = panel.grids.copy(), panel.tallies.copy()
+    grids[which] = placed.grids
+    moved = which[placed.changed]
+    tallies["vague"][moved] = [grid.is_vague for grid in grids[moved]]
+    moved = moved[tallies["cutoff"][moved] >= 0]
+    cutoffs = panel.stamps(moved, tallies["cutoff"][moved])
+    tallies["cutoff"][moved] = timeline.steps(grids, moved, cutoffs)[0]
+    result = replace(panel, timeline=placed.timeline, grids=grids, tallies=tallies)
+    if len(placed.relearn):
+        changed = np.isin(np.arange(len(grids)), which[placed.relearn])
+        past = panel.history.rows(changed)
         past = past._replace(times=panel.stamps(past.series, past.times))
-        last, seen = ends(past.series), np.full(len(grids), np.iinfo(np.int64).min)
-        seen[past.series[last]] = past.times[last]
-        later = stamps > seen[series]
-        series, stamps = (
-            np.r_[past.series, series[later]],
-            np.r_[past.times, stamps[later]],
-        )
-        order = np.argsort(series, kind="stable")
-        series, stamps = series[order], stamps[order]
-    last = ends(series)
-    which, counts = series[last], np.diff(last, prepend=-1)
-    grids[which] = timeline.infer(series, stamps)[which]
-    if timeline.dtype.kind in "Mm":
-        tallies["vague"][which] = (counts == 1) & ~grids["declared"][which]
-        row = find_irregular(timeline, grids, series, stamps)
-        if row is not None:
-            _refuse_label(panel, series[row], stamps[row])
-    if tallies["vague"].any() and not tallies["vague"].all():
-        vague = tallies["vague"]
-        grids[vague], tallies["vague"][vague] = timeline.borrow(
-            grids[vague], grids[~vague]
-        )
+        result = _relearn(result, changed, past)
+    return result, placed.steps
 
-    changed = (grids != panel.grids) & (panel.tallies["cutoff"] >= 0)
-    which = np.flatnonzero(changed)
-    cutoffs = panel.stamps(which, tallies["cutoff"][which])
-    tallies["cutoff"][which] = timeline.steps(grids, which, cutoffs)[0]
-    panel = replace(panel, grids=grids, tallies=tallies)
-    if past is None or not changed[past.series].any():
-        return panel
-    return _relearn(panel, changed, past.select(changed[past.series]))
+
+def _recall(panel: Panel, series: int) -> Ints | None:
+    """Return the steps of all the rows of a series, if they are kept."""
+    if not panel.history.keeps_all and panel.tallies["rows"][series] > RECENT:
+        return None
+    parts = [
+        keys[slice(*np.searchsorted(keys, [series - 0.5, series + 0.5]))].imag
+        for keys, _ in panel.history.chunks
+    ]
+    return np.concatenate(parts).astype(np.int64)
 
 
 def _relearn(panel: Panel, changed: Flags, past: Rows) -> Panel:
@@ -155,25 +135,3 @@ def _relearn(panel: Panel, changed: Flags, past: Rows) -> Panel:
     tallies["seen"][past.series[last]] = past.times[last]
     history = panel.history.without(changed).plus(past)
     return replace(panel, model=model, tallies=tallies, history=history)
-
-
-def _refuse_label(panel: Panel, series: int, stamp: int) -> None:
-    raise ValueError(
-        f"The times of {panel.registry.describe(series)} are not evenly spaced: "
-        f"{panel.timeline.label(stamp)} does not fit the frequency of the other rows. "
-        "Put them on one frequency, such as y = y.resample('D').mean()."
-    )
-
-
-def _check_gaps(panel: Panel, rows: Rows, stamps: Ints) -> None:
-    gaps, firsts = np.diff(rows.times, prepend=0), starts(rows.series)
-    cutoffs = panel.tallies["cutoff"][rows.series[firsts]]
-    gaps[firsts] = np.maximum(rows.times[firsts] - cutoffs, 1)
-    too_long = np.flatnonzero((gaps > MAX_GAP) | (gaps < 1))  # or so long as to wrap
-    if len(too_long):
-        row = too_long[0]
-        raise ValueError(
-            f"In {panel.registry.describe(rows.series[row])}, the gap before "
-            f"{panel.timeline.label(stamps[row])} is past the limit of {MAX_GAP:,} "
-            "steps. Check that label, or fit afresh on the rows from there on."
-        )

@@ -33,7 +33,7 @@ def label_cutoff(panel: Panel) -> pd.Index:
 
 def _with_frequency(times: pd.Index, panel: Panel, series: int) -> pd.Index:
     """Set the ``freq`` of ``times`` to the series' own, if they conform to it."""
-    frequency = panel.timeline.offset(panel.grids[[series]])
+    frequency = panel.timeline.offset(panel.grids[series])
     if frequency is not None:
         # Near a change of clocks, pandas's refusal need not be a ValueError.
         with suppress(Exception):

@@ -56,7 +56,7 @@ class Panel:
     regressors: pd.Index | None
     registry: Registry
     timeline: Timeline
-    grids: Records
+    grids: np.ndarray  # of Grid objects
     tallies: Records
     history: History
 

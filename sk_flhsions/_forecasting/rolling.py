@@ -14,13 +14,13 @@ from sk_flhsions._forecasting.horizon import (
     find_origins,
     find_targets,
     is_in_steps,
+    skips_holidays,
 )
 from sk_flhsions._forecasting.intake import is_new
 from sk_flhsions._forecasting.output import label_forecasts
 from sk_flhsions._forecasting.panel import Asks, Execution, Panel, ends, starts
 from sk_flhsions._forecasting.registry import find_rows
 from sk_flhsions._forecasting.regressors import look_up, with_features
-from sk_flhsions._inputs.calendars import skips_holidays
 from sk_flhsions._inputs.table import Table
 from sk_flhsions._limits import check_cells
 from sk_flhsions._typing import Flags, Floats, Ints
@@ -96,7 +96,7 @@ def _ask_windows(
         ahead = np.clip(places[:, np.newaxis] + fh.to_numpy(), 0, len(rows.times) - 1)
         own = rows.series[ahead] == series[:, np.newaxis]
         own &= ahead - places[:, np.newaxis] == fh.to_numpy()
-        own &= skips_holidays(panel.grids)[series, np.newaxis]
+        own &= skips_holidays(panel)[series, np.newaxis]
         targets[own] = rows.times[ahead[own]]
     series, cutoffs = np.repeat(series, len(fh)), np.repeat(cutoffs, len(fh))
     targets = targets.ravel()

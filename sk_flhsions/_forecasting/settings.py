@@ -11,7 +11,7 @@ from sk_flhsions._engine.forecast.assembly import Blueprint, assemble
 from sk_flhsions._forecasting.history import History
 from sk_flhsions._forecasting.panel import TALLY, Panel
 from sk_flhsions._forecasting.registry import Registry
-from sk_flhsions._inputs.calendars import GRID, Timeline
+from sk_flhsions._inputs.calendars import Timeline
 from sk_flhsions._inputs.table import Table
 from sk_flhsions._limits import MAX_DEGREE, MAX_PERIOD, MAX_REGRESSORS
 from sk_flhsions.aggregators._lifetimes import SCHEDULES
@@ -46,8 +46,8 @@ def blank_panel(arguments: Any, y: Table, X: Table | None) -> Panel:
         blueprint.aggregator,
         None if X is None else X.columns,
         Registry.empty(y),
-        Timeline(y.times),
-        np.zeros(0, GRID),
+        Timeline.of(y.times),
+        np.empty(0, object),
         np.zeros(0, TALLY),
         history,
     )

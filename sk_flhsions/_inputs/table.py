@@ -8,7 +8,6 @@ import pandas as pd
 from pandas.api.types import infer_dtype, is_numeric_dtype
 from sktime.datatypes import check_is_scitype, convert_to
 
-from sk_flhsions._inputs.calendars import check_labels
 from sk_flhsions._limits import MAX_MAGNITUDE
 from sk_flhsions._typing import Floats, Ints
 
@@ -85,6 +84,23 @@ def read_table(data: Any, name: str) -> Table:
     )
     _check_rows(table, order[rows], name)
     return table
+
+
+def check_labels(index: pd.Index, name: str) -> None:
+    """Refuse an index that does not hold times."""
+    if index.hasnans:
+        raise ValueError(
+            f"{name} has a row with no time label. "
+            f"Drop it: {name} = {name}[{name}.index.notna()]."
+        )
+    if isinstance(index, pd.PeriodIndex) or index.dtype.kind in "iuMm":
+        return
+    remedy = "astype(int)" if index.dtype.kind == "f" else None
+    raise TypeError(
+        f"The time labels of {name} must be dates, periods or integers, but they have "
+        f"dtype {index.dtype}. Convert them: {name}.index = "
+        + (f"{name}.index.{remedy}." if remedy else f"pd.to_datetime({name}.index).")
+    )
 
 
 def _as_frame(data: Any, name: str) -> tuple[pd.DataFrame, Container]:

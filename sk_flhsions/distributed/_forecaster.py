@@ -348,7 +348,7 @@ def _learn(tasks: Tasks, shards: list[Any], data: Any) -> tuple[_Fitted, Census]
     spacings: Counter[Spacing] = Counter()
     for count in counts:
         spacings.update(count)
-    commonest = max(sorted(spacings), key=spacings.__getitem__, default=None)
+    commonest = tasks.layout.timeline.commonest(spacings)
     census = Census(sum(rows), sum(observed), spacings)
     return _Fitted(tasks, commonest, list(held[::2])), census
 

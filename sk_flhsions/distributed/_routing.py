@@ -72,7 +72,7 @@ def read_key_dtype(column: Any) -> str:
 
 def read_timeline(column: Any) -> Timeline:
     """Return the timeline of a Dask column of times."""
-    return Timeline(_as_times(pd.Series(dtype=column.dtype, name=column.name)))
+    return Timeline.of(_as_times(pd.Series(dtype=column.dtype, name=column.name)))
 
 
 def route(data: Any, layout: Layout, values: list[str], name: str) -> Any:

@@ -6,7 +6,6 @@ may run twice, and Dask knows their size when it places or spills them.
 
 import pickle
 from collections import Counter
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,18 +15,16 @@ from sktime.forecasting.base import ForecastingHorizon
 from sk_flhsions._extras import import_extra
 from sk_flhsions._forecasting.backtest import backtest
 from sk_flhsions._forecasting.horizon import ask_ahead
-from sk_flhsions._forecasting.intake import admit, is_new
+from sk_flhsions._forecasting.intake import admit, is_new, lend_spacing
 from sk_flhsions._forecasting.panel import Execution, Panel
 from sk_flhsions._forecasting.regressors import with_features
 from sk_flhsions._forecasting.settings import blank_panel, count_threads
-from sk_flhsions._inputs.calendars import GRID
 from sk_flhsions._inputs.table import Table, read_table
 from sk_flhsions._limits import check_cells
-from sk_flhsions._typing import Flags
 from sk_flhsions.distributed._routing import Layout
 from sk_flhsions.forecaster import FLHSIONSForecaster
 
-Spacing = tuple[int, ...]  # a grid's fields, without its place in time
+Spacing = tuple[Any, ...]  # as ``Timeline.spacings`` gives it
 
 
 class Census(NamedTuple):
@@ -65,7 +62,7 @@ class Tasks:
             panel = panel.learn(new, self._execution).moved(given.series, given.times)
             shard = freeze(panel)
         observed = int(panel.tallies["observed"].sum())
-        return shard, Census(len(rows), observed, _count_spacings(panel))
+        return shard, Census(len(rows), observed, panel.timeline.spacings())
 
     def predict(
         self,
@@ -148,25 +145,8 @@ def _like(empty: pd.DataFrame, columns: list[Any]) -> pd.DataFrame:
     return frame.astype(empty.dtypes)
 
 
-def _is_lone(panel: Panel) -> Flags:
-    """Flag the series of one date, which say nothing of their own spacing."""
-    return (panel.tallies["rows"] == 1) & (panel.timeline.dtype.kind in "Mm")
-
-
-def _count_spacings(panel: Panel) -> Counter[Spacing]:
-    grids = panel.grids[~_is_lone(panel)]
-    grids["origin"] = grids["clock"] = 0
-    distinct, counts = np.unique(grids, return_counts=True)
-    return Counter(dict(zip(distinct.tolist(), counts.tolist(), strict=True)))
-
-
 def _lend_spacing(panel: Panel, spacing: Spacing | None) -> Panel:
-    """Give lone dates the commonest spacing of all shards, as one panel would."""
-    lone = _is_lone(panel)
-    if spacing is None or not lone.any():
+    """Give sparse series the commonest spacing of all shards, as one panel would."""
+    if spacing is None:
         return panel
-    grids, tallies = panel.grids.copy(), panel.tallies.copy()
-    grids[lone], tallies["vague"][lone] = panel.timeline.borrow(
-        grids[lone], np.array([spacing], GRID)
-    )
-    return replace(panel, grids=grids, tallies=tallies)
+    return lend_spacing(panel, panel.timeline.following(spacing))

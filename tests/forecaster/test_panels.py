@@ -150,7 +150,7 @@ def test_an_error_names_its_series():
         forecaster.update(pd.concat([y, y.tail(1)]))
     with refused(forecaster, "series 's1'.*does not fit"):
         forecaster.update(
-            y.loc[["s1"]].tail(1).rename(lambda t: t + pd.Timedelta("1h"), level=1)
+            y.loc[["s1"]].tail(5).rename(lambda t: t + pd.Timedelta("12h"), level=1)
         )
     with refused(forecaster, "cannot split series 's1'"):
         forecaster.update_predict(y, ExpandingWindowSplitter(initial_window=30))

@@ -1,0 +1,155 @@
+"""Choosing each series' grid from its labels.
+
+A series given in pieces must end on the grid that it gets in one piece, without all
+its labels being read at every update. So the choice is made only at checkpoints: when
+the number of labels, or of odd labels, reaches one. The labels after the last
+checkpoint have no say until the next.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sk_flhsions._inputs.calendars.axis import Axis
+from sk_flhsions._inputs.calendars.exact import (
+    drop_stray_days,
+    find_exact,
+    is_believable,
+)
+from sk_flhsions._inputs.calendars.grid import SETTLED, Basis, checkpoints
+from sk_flhsions._inputs.calendars.labels import Labels
+from sk_flhsions._inputs.calendars.lattices import Lattices
+from sk_flhsions._inputs.calendars.loose import FEW, count_allowed, loosen
+from sk_flhsions._inputs.calendars.months import Months, split_months
+from sk_flhsions._inputs.calendars.spacing import Spacing
+from sk_flhsions._inputs.calendars.timeline import Timeline
+from sk_flhsions._typing import Flags, Ints
+
+_CHANCE = 1e-3  # at most, that a sparse series only seems to have its own spacing
+
+
+class Choice(NamedTuple):
+    """A lattice for each series, and the ``Basis`` of each."""
+
+    lattices: Lattices
+    bases: Ints
+
+    def put(self, series: Ints | Flags, other: "Choice") -> None:
+        """Replace the choice for some series."""
+        self.lattices.put(series, other.lattices)
+        self.bases[series] = other.bases
+
+
+def infer(timeline: Timeline, labels: Labels) -> Choice:
+    """Return the choice that stands after all the labels of each series."""
+    choice, is_open = _choose_whole(timeline, labels)
+    which, labels = np.flatnonzero(is_open), labels.select(is_open)
+    lengths = checkpoints(labels.lengths)
+    while len(which):
+        chosen = _choose(timeline, labels.head(lengths))
+        choice.put(which, chosen)
+        is_odd = ~chosen.lattices.floor(labels.series, labels.stamps)[1]
+        counts, places = is_odd.cumsum(), labels.places() + 1
+        counts -= (counts - is_odd)[labels.starts][labels.series]
+        is_due = is_odd & (checkpoints(counts) == counts)
+        is_due &= places > lengths[labels.series]
+        lengths = labels.reduce(np.minimum, np.where(is_due, places, 2**62))
+        again = lengths < 2**62
+        which, labels, lengths = which[again], labels.select(again), lengths[again]
+    return choice
+
+
+def _choose_whole(timeline: Timeline, labels: Labels) -> tuple[Choice, Flags]:
+    """Choose for the series with no gap, which need no search. Flag the others."""
+    bases = np.full(labels.size, Basis.DECLARED)
+    if timeline.declared is None:
+        lattices, is_open = find_exact(timeline, labels), np.ones(labels.size, bool)
+    else:
+        lattices = _from_first(timeline, timeline.declared, labels)
+        is_open = ~lattices.fits(labels)
+        if is_open.any():
+            lattices.put(is_open, find_exact(timeline, labels.select(is_open)))
+    bases[is_open] = Basis.INFERRED
+    return Choice(lattices, bases), (
+        (_count_steps(lattices, labels) > labels.lengths)
+        | (is_open & (labels.lengths < (3 if timeline.declared is None else 2**62)))
+    )
+
+
+def _choose(timeline: Timeline, labels: Labels) -> Choice:
+    """Choose from all these labels: their own spacing, the stated or the panel's."""
+    lattices = find_exact(timeline, labels)
+    if timeline.has_weekdays:
+        drop_stray_days(lattices, labels)
+    if timeline.day:
+        loosen(lattices, labels)
+    choice = Choice(lattices, _judge(lattices, labels))
+    if timeline.declared is not None:
+        _declare(timeline, timeline.declared, choice, labels)
+    if timeline.usual is not None and (choice.bases >= Basis.GUESSED).any():
+        _borrow(timeline, *timeline.usual, choice, labels)
+    return choice
+
+
+def _judge(lattices: Lattices, labels: Labels) -> Ints:
+    """Return the basis of lattices that were found from the labels alone."""
+    rows = labels.lengths
+    if not lattices.axis.is_timed:
+        return np.where(rows > 1, Basis.INFERRED, Basis.BORROWED)
+    match = lattices.match(labels.series, labels.stamps)
+    steps = match.times[labels.ends] - match.times[labels.starts] + 1
+    is_whole = (rows > 2) & (rows == steps) & (labels.reduce(np.add, match.errors) == 0)
+    is_full = ((rows >= FEW) & (4 * rows >= 3 * steps)) | (rows >= 64)
+    is_sure = is_whole | (is_full & is_believable(labels, match.times))
+    bases = np.where(is_sure, Basis.INFERRED, Basis.GUESSED)
+    return np.where(rows == 1, Basis.VAGUE, bases)
+
+
+def _declare(axis: Axis, spacing: Spacing, choice: Choice, labels: Labels) -> None:
+    """Put on the stated spacing the series that fit it, but for a few labels.
+
+    A piece of a series can have a frequency that the whole has not. So closed days
+    and hours that the labels show for sure come before a plain frequency.
+    """
+    stated, own = _from_first(axis, spacing, labels), choice.lattices
+    is_exact = stated.floor(labels.series, labels.stamps)[1]
+    allowed = count_allowed(labels.lengths) * (labels.lengths >= SETTLED)
+    fits = labels.reduce(np.add, ~is_exact) <= allowed * axis.is_timed
+    if spacing.cycles(axis).week and not spacing.has_closures:
+        step = spacing.shortest(axis)
+        closes = own.each(lambda s: s.has_closures and s.shortest(axis) == step)
+        is_plain = spacing.days(axis) == step
+        fits &= ~(is_plain & closes & (choice.bases == Basis.INFERRED))
+    choice.put(fits, Choice(stated.select(fits), np.array(Basis.DECLARED)))
+
+
+def _borrow(
+    axis: Axis, usual: Spacing, basis: Basis, choice: Choice, labels: Labels
+) -> None:
+    """Put on the panel's usual spacing the series that fit it and show no other."""
+    wants = choice.bases >= (Basis.VAGUE if basis == Basis.GUESSED else Basis.GUESSED)
+    if not (axis.is_timed and wants.any()):
+        return
+    which, labels = np.flatnonzero(wants), labels.select(wants)
+    own, lent = choice.lattices.select(wants), _from_first(axis, usual, labels)
+    fits = lent.fits(labels)
+    if isinstance(usual, Months) and not fits.all():  # each may have its own day
+        first = labels.stamps[labels.starts[~fits]]
+        strides, days = usual.stride, split_months(axis, first)[1]
+        lent.put(~fits, Lattices.through(axis, first, Months, strides, days))
+        fits = lent.fits(labels)
+    # The first two labels set a spacing. Each later one fits it by chance this often.
+    chance = np.minimum(usual.days(axis) / own.each(lambda s: s.days(axis)), 1)
+    is_telling = own.fits(labels) & (chance ** (labels.lengths - 2.0) < _CHANCE)
+    times = own.floor(labels.series, labels.stamps)[0]
+    fits &= ~(is_telling & is_believable(labels, times))
+    choice.put(which[fits], Choice(lent.select(fits), np.array(Basis.BORROWED)))
+
+
+def _from_first(axis: Axis, spacing: Spacing, labels: Labels) -> Lattices:
+    return Lattices.through(axis, labels.stamps[labels.starts], lambda: spacing)
+
+
+def _count_steps(lattices: Lattices, labels: Labels) -> Ints:
+    last = labels.stamps[labels.ends]
+    return lattices.floor(np.arange(labels.size), last)[0] + 1

@@ -1,0 +1,124 @@
+"""Grids of opening hours: the same local times in every week."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sk_flhsions._inputs.calendars.axis import YEAR, Axis, Frequency
+from sk_flhsions._inputs.calendars.days import find_stray_days, find_weeks, weekday
+from sk_flhsions._inputs.calendars.labels import Labels
+from sk_flhsions._inputs.calendars.spacing import Cycles, Spacing
+from sk_flhsions._typing import Flags, Ints
+
+_MAX_SLOTS = 86_400  # in a day
+_CHANCE = 1e-3  # at most, that rows lost at random are taken for a closure
+
+
+@dataclass(frozen=True)
+class Sessions(Spacing):
+    """The open slots of each week. Its stride is 1."""
+
+    slots: bytes  # ticks after Monday's midnight, ascending, as int64
+    has_closures = True
+
+    @property
+    def _slots(self) -> Ints:
+        return np.frombuffer(self.slots, np.int64)
+
+    def counts(self, axis: Axis, stamps: Ints, anchors: Any) -> Ints:
+        days, times = axis.local(stamps)
+        weeks, weekdays = np.divmod(days + 3, 7)
+        places = np.searchsorted(self._slots, weekdays * axis.day + times, "right")
+        return weeks * len(self._slots) + places - 1
+
+    def stamps(self, axis: Axis, counts: Ints, anchors: Any) -> Ints:
+        weeks, places = np.divmod(counts, len(self._slots))
+        weekdays, times = np.divmod(self._slots[places], axis.day)
+        return axis.localize(7 * weeks + weekdays - 3, times)
+
+    def anchors(self, axis: Axis, stamps: Ints) -> Ints:
+        return np.zeros(len(stamps), np.int64)
+
+    def days(self, axis: Axis) -> float:
+        return 7 / len(self._slots)
+
+    def shortest(self, axis: Axis) -> float:
+        gaps = np.diff(self._slots, append=self._slots[0] + 7 * axis.day)
+        return int(gaps.min()) / axis.day
+
+    def cycles(self, axis: Axis) -> Cycles:
+        """Return the seasons. A day is one only if all days are as long."""
+        week, counts = len(self._slots), np.bincount(self._slots // axis.day)
+        lengths = set(counts.tolist()) - {0}
+        day = lengths.pop() if len(lengths) == 1 else self._overnight(axis)
+        return Cycles(day, week, week * YEAR / 7)
+
+    def offset(self, axis: Axis, origin: int) -> Frequency:
+        return None
+
+    def _overnight(self, axis: Axis) -> int:
+        """Return the length of sessions that cross midnight, if all are alike."""
+        counts = np.unique(self._slots % axis.day, return_counts=True)[1]
+        return len(counts) if (counts == counts[0]).all() else 0
+
+
+def propose_sessions(axis: Axis, stamps: Ints) -> Sessions | None:
+    """Return the opening hours of one series, if it has kept any for two days."""
+    days, times = axis.local(stamps)
+    dates = Labels.of_one(np.unique(days))
+    found = _find_slots(axis, times)
+    if found is None:
+        return None
+    start, width = found
+    slots, rest = np.divmod(times - start, width)
+    size, weekdays = axis.day // width, weekday(days)
+    cells = (weekdays * size + slots)[rest == 0]
+    seen = np.bincount(cells, minlength=7 * size).reshape(7, size)
+    # A slot has a chance on each day with a row, within the span of the series.
+    chances = np.tile(np.bincount(weekday(dates.stamps), minlength=7), (size, 1)).T
+    chances[weekdays[0], : max(slots[0], 0)] -= 1
+    chances[weekdays[-1], slots[-1] + 1 :] -= 1
+    week = int(find_weeks(dates)[0] & ~find_stray_days(dates)[0])
+    working = (week >> np.arange(7) & 1).astype(bool)
+    is_open = np.zeros((7, size), bool)
+    is_open[working] = _find_open(seen[working], chances[working])
+    if not is_open.any():
+        return None
+    return Sessions(1, (start + width * np.flatnonzero(is_open)).tobytes())
+
+
+def _find_slots(axis: Axis, times: Ints) -> tuple[int, int] | None:
+    """Return the first time and the width of even slots that hold the usual times."""
+    distinct, counts = np.unique(times, return_counts=True)
+    usual = distinct[(counts > 1) & (8 * counts >= counts.max())]
+    if len(usual) < 2:
+        return None
+    width = int(np.gcd.reduce(np.diff(usual, append=usual[0] + axis.day)))
+    return None if axis.day > width * _MAX_SLOTS else (int(usual[0]) % width, width)
+
+
+def _find_open(seen: Ints, chances: Ints) -> Flags:
+    """Flag the open slots, given a table of working days by slots."""
+    total, tries = seen.sum(axis=0), chances.sum(axis=0)
+    # How often an open slot is missed, judged without the row that shows it open.
+    pooled = seen.max(initial=0) < 2
+    hits, trials = (total, tries) if pooled else (seen, chances)
+    missed = 1 - (hits[hits > 0] - 1).sum() / ((trials[hits > 0] - 1).sum() + 1)
+    missed = float(np.clip(missed, 1e-3, 1))
+    is_usual = 4 * seen > (1 - missed) * chances
+    is_common = (is_usual & (seen > 1)).any(axis=0) | (4 * total > (1 - missed) * tries)
+    is_open = np.tile(~_find_closed(~is_common, tries, missed), (len(seen), 1))
+    for day, hours in enumerate(is_open):  # one with shorter hours than the others
+        hours &= ~_find_closed(~is_usual[day], chances[day] * hours, missed)
+    return is_open
+
+
+def _find_closed(is_empty: Flags, chances: Ints, missed: float) -> Flags:
+    """Flag the runs of empty slots that have come twice, and not by chance."""
+    runs = np.cumsum(np.diff(is_empty, prepend=False))
+    if is_empty[0] and is_empty[-1]:  # a night is one run
+        runs[runs == runs[-1]] = runs[0]
+    tries, lengths = np.bincount(runs, chances), np.bincount(runs, chances > 0)
+    is_telling = missed**tries * len(runs) < _CHANCE
+    return is_empty & (is_telling & (tries >= 2 * lengths))[runs]
