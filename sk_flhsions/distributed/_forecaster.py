@@ -271,9 +271,11 @@ class DaskForecaster:
         settings = freeze((arguments, fitted.tasks, fitted.spacing))
         save, numbers = Save.begin(folder, storage_options), range(len(fitted.shards))
         writes = _each(save.write, "save", numbers, fitted.shards)
-        sizes = import_extra("dask", "dask").compute(*writes)
-        save.finish(settings, list(sizes))
-        self._fitted = fitted._replace(shards=_each(save.read, "load", numbers))
+        written = import_extra("dask", "dask").compute(*writes)
+        sizes, checksums = map(list, zip(*written, strict=True))
+        save.finish(settings, sizes, checksums)
+        shards = _each(save.read, "load", numbers, checksums)
+        self._fitted = fitted._replace(shards=shards)
 
     @classmethod
     def load(
@@ -297,9 +299,10 @@ class DaskForecaster:
         DaskForecaster
         """
         save = Save.latest(folder, storage_options)
-        arguments, tasks, spacing = pickle.loads(save.read_settings())
+        _, settings, checksums = save.open()
+        arguments, tasks, spacing = pickle.loads(settings)
         model = cls(**arguments)
-        shards = _each(save.read, "load", range(tasks.layout.n_shards))
+        shards = _each(save.read, "load", range(len(checksums)), checksums)
         model._fitted = _Fitted(tasks, spacing, shards)
         return model
 

@@ -1,16 +1,19 @@
-"""Saved states. Each save is a subfolder, which counts once it has a manifest.
+"""Saved states. Each save is a subfolder, which counts once it has a whole manifest.
 
-No file is ever overwritten, so a save that stops part way harms nothing.
+No file is ever overwritten, so a save that stops part way harms nothing. The manifest
+is written last, and holds a checksum of every other file and of itself.
 """
 
 import json
 import os
 import re
+import warnings
+from hashlib import sha256
 from typing import Any, Self
 from uuid import uuid4
 
-from sk_flhsions._extras import import_extra
-from sk_flhsions._saving import FORMAT_VERSION
+from sk_flhsions._saving import FORMAT_VERSION, check_version
+from sk_flhsions.distributed import _files as files
 
 _SAVE = re.compile(r"state-(\d{8,})-[0-9a-f]{8}")
 _MANIFEST, _SETTINGS = "manifest.json", "settings.pickle"
@@ -25,7 +28,7 @@ class Save:
     @classmethod
     def begin(cls, folder: str | os.PathLike[str], options: dict | None) -> Self:
         """Make a subfolder that is numbered after all others."""
-        filesystem, root = _resolve(folder, options)
+        filesystem, root = files.resolve(folder, options)
         filesystem.makedirs(root, exist_ok=True)
         number = max(_list_saves(filesystem, root).values(), default=0) + 1
         save = cls(filesystem, root, f"state-{number:08}-{uuid4().hex[:8]}")
@@ -35,103 +38,133 @@ class Save:
     @classmethod
     def latest(cls, folder: str | os.PathLike[str], options: dict | None) -> Self:
         """Return the last save that was finished."""
-        filesystem, root = _resolve(folder, options)
+        filesystem, root = files.resolve(folder, options)
+        torn = ""
         for name in _list_saves(filesystem, root):
             save = cls(filesystem, root, name)
-            if save._is_finished():
+            if save._read_manifest() is not None:
+                if torn:
+                    advice = "Give the rows since then to update again."
+                    warnings.warn(f"{torn[1:]} Opened {name}. {advice}", stacklevel=3)
                 return save
+            if filesystem.exists(save._path(_MANIFEST)):
+                torn += f" {save._path(_MANIFEST)} is empty or cut short."
         raise FileNotFoundError(
-            f"{os.fspath(folder)!r} holds no finished save of a DaskForecaster."
+            f"{os.fspath(folder)!r} holds no finished save of a DaskForecaster.{torn}"
         )
 
-    def write(self, number: int, shard: bytes) -> int:
-        """Write one shard, and return its size."""
-        self.filesystem.makedirs(self._path(), exist_ok=True)
+    def write(self, number: int, shard: bytes) -> tuple[int, str]:
+        """Write one shard, and return its size and checksum."""
         self._publish(_shard_name(number), shard)
-        return len(shard)
+        return len(shard), _checksum(shard)
 
-    def read(self, number: int) -> bytes:
-        """Read one shard."""
-        path = self._path(_shard_name(number))
+    def read(self, number: int, checksum: str | None = None) -> bytes:
+        """Read one shard, and check it if it has a checksum."""
         try:
-            return self.filesystem.cat_file(path)
+            return self._read(_shard_name(number), checksum)
         except FileNotFoundError:
             raise FileNotFoundError(
-                f"The shard {path} is gone, or this worker cannot see it. A folder "
-                "keeps only its last two saves: load it again."
+                f"The shard {self._path(_shard_name(number))} is gone, or this worker "
+                "cannot see it. A folder keeps only its last two saves: load it again."
             ) from None
 
-    def finish(self, settings: bytes, sizes: list[int]) -> None:
+    def finish(self, settings: bytes, sizes: list[int], checksums: list[str]) -> None:
         """Make this the latest save, and remove all others but the one before it."""
-        self._check_shards(sizes, "Save to a folder that all machines share.")
-        self.filesystem.pipe_file(self._path(_SETTINGS), settings)
-        manifest = {"format_version": FORMAT_VERSION, "shard_sizes": sizes}
-        self._publish(_MANIFEST, json.dumps(manifest).encode())
-        names = list(_list_saves(self.filesystem, self.root))
-        older = [
-            Save(self.filesystem, self.root, name)
-            for name in names[names.index(self.name) + 1 :]
-        ]
-        # The one before stays, for lazy results and other jobs that still read it.
-        spared = next((save for save in older if save._is_finished()), None)
-        for save in older:
-            if save is not spared:
-                self.filesystem.rm(save._path(), recursive=True)
-
-    def read_settings(self) -> bytes:
-        """Return the settings, if this save is whole and of a known version."""
-        manifest = json.loads(self.filesystem.cat_file(self._path(_MANIFEST)))
-        version = manifest["format_version"]
-        if version > FORMAT_VERSION:
-            raise ValueError(
-                f"{self._path()} was saved in format version {version}, but this "
-                f"sk_flhsions reads versions up to {FORMAT_VERSION}. "
-                "Upgrade sk_flhsions to open it."
+        if name := self._find_misfit(sizes):
+            raise OSError(
+                f"{self._path(name)} is missing or damaged. "
+                "Save to a folder that all machines share."
             )
-        remedy = f"Restore it, or remove {self.name} to load the save before."
-        self._check_shards(manifest["shard_sizes"], remedy)
-        return self.filesystem.cat_file(self._path(_SETTINGS))
+        self._publish(_SETTINGS, settings)
+        manifest = {
+            "format_version": FORMAT_VERSION,
+            "shard_sizes": sizes,
+            "shard_checksums": checksums,
+            "settings_checksum": _checksum(settings),
+        }
+        manifest["checksum"] = _checksum(json.dumps(manifest).encode())
+        self._publish(_MANIFEST, json.dumps(manifest).encode())
+        # The one before stays, for lazy results and other jobs that still read it.
+        older, spared = self._older(), self._previous()
+        for save in older:
+            if save.name != spared:
+                files.remove(self.filesystem, save._path())
+
+    def open(self) -> tuple[int, bytes, list[str | None]]:
+        """Return the format version, the settings and the shards' checksums."""
+        manifest = self._read_manifest() or {}
+        own = manifest.pop("checksum", None)
+        version = manifest.get("format_version")
+        if own is not None and own != _checksum(json.dumps(manifest).encode()):
+            raise self._damaged(_MANIFEST)
+        if isinstance(version, int):
+            check_version(self._path(), version)
+        # Only the first format, which has no checksums, may lack one.
+        if own is None and (version != 1 or "shard_sizes" not in manifest):
+            raise self._damaged(_MANIFEST)
+        sizes = manifest["shard_sizes"]
+        if name := self._find_misfit(sizes):
+            raise self._damaged(name)
+        return (
+            manifest["format_version"],
+            self._read(_SETTINGS, manifest.get("settings_checksum")),
+            manifest.get("shard_checksums", [None] * len(sizes)),
+        )
 
     def _path(self, *names: str) -> str:
         return "/".join([self.root, self.name, *names])
 
-    def _is_finished(self) -> bool:
-        return self.filesystem.exists(self._path(_MANIFEST))
-
     def _publish(self, name: str, content: bytes) -> None:
-        """Write a file that appears whole or not at all."""
-        draft = self._path(f"{uuid4().hex}.draft")
-        self.filesystem.pipe_file(draft, content)
-        self.filesystem.mv(draft, self._path(name))
+        files.write(self.filesystem, self._path(name), content)
 
-    def _check_shards(self, sizes: list[int], remedy: str) -> None:
-        found = _list_sizes(self.filesystem, self._path())
-        for number, size in enumerate(sizes):
-            name = _shard_name(number)
-            if found.get(name) != size:
-                raise OSError(f"{self._path(name)} is missing or damaged. {remedy}")
+    def _read(self, name: str, checksum: str | None) -> bytes:
+        content = self.filesystem.cat_file(self._path(name))
+        if checksum not in (None, _checksum(content)):
+            raise self._damaged(name)
+        return content
+
+    def _read_manifest(self) -> dict[str, Any] | None:
+        """Return the manifest, unless it was never written to its end."""
+        try:
+            manifest = json.loads(self.filesystem.cat_file(self._path(_MANIFEST)))
+        except (FileNotFoundError, ValueError):
+            return None
+        return manifest if isinstance(manifest, dict) else None
+
+    def _find_misfit(self, sizes: list[int]) -> str | None:
+        """Return the name of a shard that is missing or of another size."""
+        found = files.list_sizes(self.filesystem, self._path())
+        wanted = ((_shard_name(number), size) for number, size in enumerate(sizes))
+        return next((name for name, size in wanted if found.get(name) != size), None)
+
+    def _older(self) -> list["Save"]:
+        names = list(_list_saves(self.filesystem, self.root))
+        older = names[names.index(self.name) + 1 :]
+        return [Save(self.filesystem, self.root, name) for name in older]
+
+    def _previous(self) -> str | None:
+        return next((s.name for s in self._older() if s._read_manifest()), None)
+
+    def _damaged(self, name: str) -> OSError:
+        remedy = "Restore it from a copy, or fit afresh."
+        if previous := self._previous():
+            remedy = (
+                f"Restore it from a copy. Or move {self.name} out of the folder, load "
+                f"{previous} in its place, and give the rows since then to update."
+            )
+        return OSError(f"{self._path(name)} is missing or damaged. {remedy}")
 
 
-def _resolve(folder: str | os.PathLike[str], options: dict | None) -> tuple[Any, str]:
-    url_to_fs = import_extra("fsspec.core", "dask").url_to_fs
-    return url_to_fs(os.fspath(folder), **(options or {}))
+def _checksum(content: bytes) -> str:
+    return sha256(content).hexdigest()
 
 
 def _shard_name(number: int) -> str:
     return f"shard-{number:06}.pickle"
 
 
-def _list_sizes(filesystem: Any, path: str) -> dict[str, int]:
-    filesystem.invalidate_cache()  # other processes write here
-    try:
-        entries = filesystem.ls(path, detail=True)
-    except FileNotFoundError:
-        return {}
-    return {e["name"].rstrip("/").rpartition("/")[2]: e["size"] for e in entries}
-
-
 def _list_saves(filesystem: Any, root: str) -> dict[str, int]:
     """Return each save's name and number, the latest first."""
-    matches = map(_SAVE.fullmatch, _list_sizes(filesystem, root))
+    matches = map(_SAVE.fullmatch, files.list_sizes(filesystem, root))
     saves = sorted(((int(m[1]), m[0]) for m in matches if m), reverse=True)
     return {name: number for number, name in saves}

@@ -1,7 +1,10 @@
-"""Small models of every kind, and how each is continued.
+"""Save every case in the installed package's format: ``python -m tests.saved.make``.
 
-Run as a script, with the oldest supported dependencies, to save them in the current
-format version. The saved files of a released version must never change.
+Use the oldest supported dependencies, whose pickles the newer ones can read. The files
+of a released format must never change. ``format_1_more`` is such a folder too: the
+first release wrote it, for the cases that ``format_1`` lacks.
+
+``predictions.json`` has what each case predicts as loaded, and after more rows.
 """
 
 import gzip
@@ -9,90 +12,67 @@ import json
 import pickle
 from pathlib import Path
 
+import dask
 import numpy as np
-import pandas as pd
+import sktime.base
 
-import sk_flhsions as flh
 from sk_flhsions._saving import FORMAT_VERSION
-from sk_flhsions.learners import AIOLI, VAW
-from sk_flhsions.losses import SquaredLoss
+from sk_flhsions.distributed import DaskForecaster
+from tests.saved.cases import CASES, Dask
 
 HERE = Path(__file__).parent
-# A formula and not a random generator, whose stream may change between versions.
-T = np.arange(70.0)
-X = np.sin(np.outer(T, [1.7, 2.9, 4.1]) ** 1.3)
-Y = np.abs(T - 25) / 50 + 0.2 * X[:, 0] + 0.1 * (T % 4) + 0.05 * np.sin(T**2)
-FIRST, REST = slice(40), slice(40, 60)
-DAYS = pd.to_datetime(list(pd.bdate_range("2024-03-01", periods=70))).as_unit("ns")
-PANEL = pd.concat(
-    {"a": pd.Series(Y, DAYS), "b": pd.Series(1 - Y, DAYS)}, names=["id", "time"]
-)
-BOUNDED = {"tuning": "theory", "bounds": (-2, 2), "base_learner": "vaw"}
-
-MODELS = {
-    "forecaster": lambda: flh.FLHSIONSForecaster(sp=4, bounds=(-1, None)),
-    "forecaster_light": lambda: flh.FLHSIONSForecaster(keep_history=False),
-    "forecaster_theory": lambda: flh.FLHSIONSForecaster(**BOUNDED),
-    "forecaster_learner": lambda: flh.FLHSIONSForecaster(base_learner=VAW()),
-    "regressor": lambda: flh.FLHSIONSRegressor(),
-    "regressor_sketch": lambda: flh.FLHSIONSRegressor(horizon=1, sketch_size=2),
-    "regressor_theory": lambda: flh.FLHSIONSRegressor(**BOUNDED),
-    "classifier": lambda: flh.FLHSIONSClassifier(horizon=1),
-    "classifier_learner": lambda: flh.FLHSIONSClassifier(base_learner=AIOLI()),
-    "game": lambda: flh.FLHSIONS(dim=3),
-    "game_pae": lambda: flh.FLHSIONS(dim=3, base_learner="vaw", aggregator="pae"),
-}
+ZIPPED = "columns"
 
 
-def panel_rows(rows):
-    return PANEL[PANEL.index.get_level_values("time").isin(DAYS[rows])]
+def saved_files(version):
+    """Return the models of one format. A path's first word is its case."""
+    paths = HERE.glob(f"format_{version}*/*")
+    return sorted(path for path in paths if path.suffix != ".json")
 
 
-def teach(model, rows):
-    """Have a model learn some rows, and return what it then predicts."""
-    if isinstance(model, flh.FLHSIONS):
-        for target in X[rows]:
-            model.update(SquaredLoss(target, scale=1 / 42))
-        return model.predict()
-    if isinstance(model, flh.FLHSIONSRegressor):
-        return model.partial_fit(X[rows], Y[rows]).predict(X[60:])
-    if isinstance(model, flh.FLHSIONSClassifier):
-        labels = np.where(Y[rows] > 0.45, "up", "down")
-        return model.partial_fit(X[rows], labels, ["down", "up"]).predict_proba(X[60:])
-    features = pd.DataFrame({"x": X[:, 0]}, DAYS)
-    (model.update if model.is_fitted else model.fit)(panel_rows(rows), features)
-    steps = [-30, 1, 5] if model.keep_history else [1, 5]
-    return model.predict_interval(steps, features).to_numpy()
+def case_of(path):
+    return path.name.partition(".")[0]
 
 
-def teach_dask(model, rows):
-    """Do the same for a ``DaskForecaster``, or for a new one if given None."""
-    import dask
-    import dask.dataframe as dd
+def load(path):
+    if path.is_dir():
+        return DaskForecaster.load(path)
+    if path.suffix == ".zip":
+        return sktime.base.load(path)
+    return pickle.loads(gzip.decompress(path.read_bytes()))
 
-    from sk_flhsions.distributed import DaskForecaster
 
-    table = dd.from_pandas(panel_rows(rows).rename("y").reset_index(), npartitions=2)
-    with dask.config.set(scheduler="synchronous"):
-        if model is None:
-            return DaskForecaster(flh.FLHSIONSForecaster(), n_shards=1).fit(table)
-        forecasts = model.update(table).predict(2).compute()
-    return forecasts.sort_values(["id", "time"])["forecast"].to_numpy()
+def save(name, folder):
+    model = CASES[name].trained()
+    if name == ZIPPED:
+        model.save(folder / name).close()
+        return
+    pickled = gzip.compress(pickle.dumps(model), mtime=0)
+    (folder / f"{name}.pickle.gz").write_bytes(pickled)
+    if isinstance(CASES[name], Dask):
+        model.save(folder / name)
+
+
+def predictions(path):
+    case, model = CASES[case_of(path)], load(path)
+    loaded, continued = case.ask(model), case.ask(case.teach(model, case.rest))
+    return {
+        "loaded": np.ravel(loaded).tolist(),
+        "continued": np.ravel(continued).tolist(),
+    }
 
 
 def main():
-    folder, expected = HERE / f"format_{FORMAT_VERSION}", {}
+    done = set(map(case_of, saved_files(FORMAT_VERSION)))
+    folder = HERE / f"format_{FORMAT_VERSION}{'_more' if done else ''}"
     folder.mkdir()
-    for name, make in MODELS.items():
-        model = make()
-        teach(model, FIRST)
-        (folder / f"{name}.pickle.gz").write_bytes(gzip.compress(pickle.dumps(model)))
-        expected[name] = teach(model, REST).ravel().tolist()
-    model = teach_dask(None, FIRST)
-    model.save(folder / "dask")
-    expected["dask"] = teach_dask(model, REST).tolist()
-    (folder / "expected.json").write_text(json.dumps(expected) + "\n")
+    for name, case in CASES.items():
+        if name not in done and case.since <= FORMAT_VERSION:
+            save(name, folder)
+    results = {case_of(path): predictions(path) for path in saved_files(FORMAT_VERSION)}
+    (folder / "predictions.json").write_text(json.dumps(results) + "\n")
 
 
 if __name__ == "__main__":
-    main()
+    with dask.config.set(scheduler="synchronous"):
+        main()

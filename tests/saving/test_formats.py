@@ -1,78 +1,114 @@
-import gzip
+"""Models of every kind open, in the formats of the past and by every way of saving."""
+
 import json
 import pickle
 import subprocess
 import sys
+import warnings
 
 import joblib
 import numpy as np
 import pytest
 
-from sk_flhsions import _saving
-from sk_flhsions.distributed import DaskForecaster
-from tests.saved.make import FIRST, HERE, MODELS, REST, teach, teach_dask
+from sk_flhsions import FLHSIONSForecaster, _saving
+from tests.saved.cases import CASES, Dask, Game, Series
+from tests.saved.make import HERE, case_of, load, saved_files
+from tests.saving.helpers import private_names
 
-VERSIONS = sorted(int(path.name[7:]) for path in HERE.glob("format_[0-9]"))
+FILES = [
+    pytest.param(version, path, id=f"{version}-{path.name}")
+    for version in range(1, _saving.FORMAT_VERSION + 1)
+    for path in saved_files(version)
+]
+FORECASTERS = [f for f in FILES if type(CASES[case_of(f.values[1])]) is Series]
 RESUME = """
-import pickle, runpy, sys
+import pickle, sys
 from pathlib import Path
 import joblib, sktime.base
-make, folder = runpy.run_path(sys.argv[1]), Path(sys.argv[2])
+from tests.saved.cases import CASES
 readers = {
     ".pickle": lambda path: pickle.loads(path.read_bytes()),
     ".joblib": joblib.load,
     ".mapped": lambda path: joblib.load(path, mmap_mode="r"),
     ".zip": sktime.base.load,
 }
-results = {
-    path.name: make["teach"](readers[path.suffix](path), make["REST"])
-    for path in folder.iterdir()
-}
+folder, results = Path(sys.argv[1]), {}
+for path in folder.iterdir():
+    case = CASES[path.stem]
+    results[path.name] = case.ask(case.teach(readers[path.suffix](path), case.rest))
 (folder / "results").write_bytes(pickle.dumps(results))
 """
 
 
-def recorded(version):
-    return json.loads((HERE / f"format_{version}" / "expected.json").read_text())
+def recorded(version, path):
+    (file,) = HERE.glob(f"format_{version}*/predictions.json")
+    return json.loads(file.read_text())[case_of(path)]
 
 
-@pytest.mark.parametrize(
-    ("version", "name"), [(v, name) for v in VERSIONS for name in recorded(v)]
-)
-def test_a_released_format_opens_and_continues(version, name):
-    folder = HERE / f"format_{version}"
-    if name == "dask":
-        result = teach_dask(DaskForecaster.load(folder / name), REST)
-    else:
-        saved = gzip.decompress((folder / f"{name}.pickle.gz").read_bytes())
-        result = teach(pickle.loads(saved), REST)
-    np.testing.assert_allclose(result.ravel(), recorded(version)[name], atol=1e-7)
+def assert_close(result, expected):
+    np.testing.assert_allclose(np.ravel(result), np.ravel(expected), atol=1e-7)
+
+
+@pytest.mark.parametrize(("version", "path"), FILES)
+def test_a_saved_model_predicts_as_it_did_and_goes_on_learning(version, path):
+    case, expected = CASES[case_of(path)], recorded(version, path)
+    model = load(path)
+    assert_close(case.ask(model), expected["loaded"])
+    assert not private_names(model)
+    model = pickle.loads(pickle.dumps(model))
+    assert_close(case.ask(model), expected["loaded"])
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", UserWarning)
+        continued = np.ravel(case.ask(case.teach(model, case.rest)))
+    if version == _saving.FORMAT_VERSION or isinstance(case, Game):
+        assert_close(continued, expected["continued"])
+    else:  # parts that are new since have a say, but it moves as it would have
+        moved = np.nanmean(np.abs(np.subtract(*expected.values())))
+        assert np.nanmean(np.abs(continued - expected["continued"])) < moved
+        assert np.isfinite(continued[np.isfinite(expected["continued"])]).all()
+
+
+@pytest.mark.parametrize(("version", "path"), FORECASTERS)
+def test_a_saved_forecaster_keeps_its_arguments_cutoff_and_history(version, path):
+    case = CASES[case_of(path)]
+    model, fresh = load(path), case.trained()
+    assert model.get_params() == fresh.get_params()
+    assert model.get_config() == fresh.get_config()
+    assert model.cutoff.equals(fresh.cutoff)
+    intervals = model.predict_interval(2, case.features)
+    assert intervals.index.equals(fresh.predict(2, case.features).index)
+    assert (intervals.iloc[:, 0] <= intervals.iloc[:, 1]).all()
+    if model.keep_history:
+        assert model.components()["y"].equals(fresh.components()["y"])
 
 
 def test_every_way_of_saving_resumes_exactly_in_a_new_process(tmp_path):
     expected = {}
-    for name, make in MODELS.items():
-        model = make()
-        teach(model, FIRST)
+    for name, case in CASES.items():
+        if isinstance(case, Dask):
+            continue
+        model = case.trained()
+        assert not private_names(model), name
         (tmp_path / f"{name}.pickle").write_bytes(pickle.dumps(model))
         joblib.dump(model, tmp_path / f"{name}.joblib")
         joblib.dump(model, tmp_path / f"{name}.mapped")
-        if name.startswith("forecaster"):
+        if isinstance(model, FLHSIONSForecaster):
             model.save(tmp_path / name).close()
-        expected[name] = teach(model, REST)
-    subprocess.run(
-        [sys.executable, "-c", RESUME, HERE / "make.py", tmp_path], check=True
-    )
+        expected[name] = case.ask(case.teach(model, case.rest))
+    files = {path.name for path in tmp_path.iterdir()}
+    command = [sys.executable, "-c", RESUME, tmp_path]
+    subprocess.run(command, cwd=HERE.parents[1], check=True)
     results = pickle.loads((tmp_path / "results").read_bytes())
-    assert len(results) == 3 * len(MODELS) + 4
+    assert results.keys() == files
     for file, result in results.items():
         np.testing.assert_array_equal(result, expected[file.split(".")[0]], file)
 
 
-@pytest.mark.parametrize("name", ["forecaster", "regressor", "classifier", "game"])
+@pytest.mark.parametrize(
+    "name", ["forecaster", "regressor", "classifier", "game", "ogd"]
+)
 def test_a_newer_format_is_refused(name, monkeypatch):
-    model, newer = MODELS[name](), _saving.FORMAT_VERSION + 1
-    teach(model, FIRST)
+    model, newer = CASES[name].trained(), _saving.FORMAT_VERSION + 1
     with monkeypatch.context() as patch:
         patch.setattr(_saving, "FORMAT_VERSION", newer)
         saved = pickle.dumps(model)

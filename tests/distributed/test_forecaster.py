@@ -354,7 +354,7 @@ class TestSaving:
         assert len(list(tmp_path.iterdir())) == 2
 
     def test_shards_that_the_caller_cannot_see(self, model, tmp_path, monkeypatch):
-        monkeypatch.setattr(Save, "write", lambda save, number, shard: len(shard))
+        monkeypatch.setattr(Save, "write", lambda save, number, shard: (len(shard), ""))
         with pytest.raises(OSError, match="all machines share"):
             model.save(tmp_path)
         with pytest.raises(FileNotFoundError, match="no finished save"):

@@ -1,0 +1,1 @@
+"""A package, so that no installed folder of this name is found in its place."""
