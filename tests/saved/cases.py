@@ -6,6 +6,7 @@ must be able to import this file.
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -123,7 +124,9 @@ def sparse(times):
 
 DAYS = undeclared(dates("2024-03-01", "B"))
 MONTHS = pd.period_range("2010-05", periods=len(T), freq="M")
-HOURS = dates("2024-03-29 05:00", "h", tz="Europe/Paris")  # the clock changes at row 45
+HOURS = dates(
+    "2024-03-29 05:00", "h", tz=ZoneInfo("Europe/Paris")
+)  # the clock changes at row 45
 
 
 @dataclass
@@ -229,7 +232,7 @@ CASES = {
     "zone_hours": Series(of(Forecaster, sp=24, **LIGHT), 110, times=HOURS),
     "zone_days": Series(
         of(Forecaster, sp=7),
-        times=dates("2024-03-05 09:00", "D", tz="America/New_York"),
+        times=dates("2024-03-05 09:00", "D", tz=ZoneInfo("America/New_York")),
     ),
     "periods": Series(of(Forecaster, sp=(4, 12), degree=2), 70, times=MONTHS),
     "year_of_days": Series(of(Forecaster, sp=(7, 365), **LIGHT), 70, times=DAILY),
