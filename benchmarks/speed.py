@@ -3,40 +3,23 @@
 Name the parts to run, or none for all. Run it on a machine that is otherwise idle.
 """
 
-import os
-import subprocess
-import sys
-import tempfile
+import argparse
+import copy
+import pickle
 import time
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from river.time_series import HoltWinters
+from river.time_series import SNARIMAX, HoltWinters
 from sktime.forecasting.naive import NaiveForecaster
 
-from benchmarks import _data
-from benchmarks._peers import peer_forecast
+from benchmarks import _data, _processes
 from benchmarks._protocols import as_panel
 from benchmarks._report import print_table, seconds
 from sk_flhsions import FLHSIONSForecaster
 
-FIRST_FORECAST = """
-import time, numpy, pandas, sktime.forecasting.base
-start = time.perf_counter()
-from sk_flhsions import FLHSIONSForecaster
-FLHSIONSForecaster(sp={sp}).fit(pandas.Series(numpy.arange(50.0))).predict(3)
-print(time.perf_counter() - start)
-"""
-PANEL_COST = """
-import resource, time
-from benchmarks.speed import FLHSIONSForecaster, walks
-FLHSIONSForecaster().fit(walks(2)).predict(1)
-y = walks({series})
-before, start = resource.getrusage(resource.RUSAGE_SELF), time.perf_counter()
-FLHSIONSForecaster().fit(y).predict(10)
-after = resource.getrusage(resource.RUSAGE_SELF)
-print(time.perf_counter() - start, (after.ru_maxrss - before.ru_maxrss) / 1024)
-"""
+LEARNT, TIMED = 4000, 2000  # rows, in the loop of one value at a time
 
 
 def walk(n: int) -> pd.Series:
@@ -48,11 +31,6 @@ def walks(series: int, length: int = 200) -> pd.DataFrame:
     np.cumsum(values, axis=1, out=values)
     index = pd.MultiIndex.from_product([range(series), range(length)])
     return pd.DataFrame(values.reshape(-1, 1), index, ["y"], copy=False)
-
-
-def in_new_process(code: str, **variables: str) -> list[float]:
-    command, environment = [sys.executable, "-c", code], {**os.environ, **variables}
-    return list(map(float, subprocess.check_output(command, env=environment).split()))
 
 
 def compare(name: str, ours: float, peer: str, theirs: float) -> list:
@@ -93,6 +71,8 @@ def step() -> list:
 
 
 def panel() -> list:
+    from benchmarks._peers import peer_forecast  # which needs pandas 2
+
     splits = _data.m3()["monthly"]
     y = as_panel(splits)
     own = seconds(lambda: FLHSIONSForecaster(sp=12).fit(y).predict(18))
@@ -113,53 +93,128 @@ def threads() -> list:
     return [compare("One thread", one, "Two threads", two)]
 
 
-def update() -> list:
-    y = walk(1200)
+def one_value() -> list:
+    values = walk(LEARNT + TIMED).to_numpy()
+    hours = pd.date_range("2024-01-01", periods=len(values), freq="h")
+    peer = SNARIMAX(p=2, d=1, q=1, m=12, sp=1)
+    for value in values[:LEARNT].tolist():
+        peer.learn_one(value)
 
-    def cycle(forecaster: object) -> float:
-        forecaster.fit(y[:1000]).predict(1)
+    def river_loop() -> float:
+        model, inputs = copy.deepcopy(peer), values[LEARNT:].tolist()
         start = time.perf_counter()
-        for row in range(1000, 1200):
-            forecaster.update(y[row : row + 1]).predict(1)
-        return (time.perf_counter() - start) / 200
+        for value in inputs:
+            model.learn_one(value)
+            model.forecast(1)
+        return (time.perf_counter() - start) / TIMED
 
-    own, theirs = cycle(FLHSIONSForecaster()), cycle(NaiveForecaster())
-    return [compare("One `update` and `predict`", own, "`NaiveForecaster`", theirs)]
+    def our_loop(y: np.ndarray | pd.Series) -> float:
+        model = FLHSIONSForecaster(sp=12).fit(y[:LEARNT], fh=1)
+        inputs = [y[row : row + 1] for row in range(LEARNT, len(y))]
+        start = time.perf_counter()
+        for row in inputs:
+            model.update(row).predict()
+        return (time.perf_counter() - start) / TIMED
+
+    series = pd.Series(values, hours)
+    rounds = [(our_loop(values), our_loop(series), river_loop()) for _ in range(3)]
+    array, labelled, river = map(min, zip(*rounds, strict=True))
+    return [
+        compare("Array", array, "river's `SNARIMAX`", river),
+        compare("Series", labelled, "river's `SNARIMAX`", river),
+    ]
+
+
+def few_rows() -> None:
+    """Time updates that touch only a part of a large panel."""
+    size, length = 100_000, 20
+    model = FLHSIONSForecaster().fit(walks(size, length))
+    random, steps = np.random.default_rng(0), iter(range(length, 10 * length))
+
+    def timed(keys: np.ndarray) -> float:
+        index = pd.MultiIndex.from_product([keys, [next(steps)]])
+        y = pd.DataFrame({"y": random.normal(size=len(keys))}, index)
+        return seconds(lambda: model.update(y), 1)
+
+    rows = []
+    for count in (1, 100, 4096, 4097, 5000, size):
+        least = min(timed(np.arange(count) * (size // count)) for _ in range(3))
+        rows.append([f"{count:,}", 1e3 * least, 1e6 * least / count])
+    least = min(timed(np.array([size + new])) for new in range(3))
+    rows.append(["1 that is new", 1e3 * least, 1e6 * least])
+    print_table([f"One row each for some of {size:,} series", "ms", "µs a row"], rows)
+
+
+def pretrain() -> list:
+    y = walks(100_000, 48).abs() + 1
+    FLHSIONSForecaster(sp=12).pretrain(y.loc[:9])
+    model = FLHSIONSForecaster(sp=12)
+    own = seconds(lambda: model.pretrain(y), 1)
+    fit = seconds(lambda: FLHSIONSForecaster(sp=12).fit(y), 1)
+    megabytes = len(pickle.dumps(model)) / 1e6
+    return [
+        compare(f"`pretrain`, to a library of {megabytes:.2g} MB", own, "`fit`", fit)
+    ]
 
 
 def start_up() -> None:
-    rows = []
-    for sp in (1, 12):
-        with tempfile.TemporaryDirectory() as cache:
-            code = FIRST_FORECAST.format(sp=sp)
-            times = [in_new_process(code, NUMBA_CACHE_DIR=cache)[0] for _ in range(2)]
-        rows.append([f"`sp={sp}`", *(f"{t:.2g} s" for t in times)])
+    rows = [
+        [f"`sp={sp}`", *(f"{t:.2g} s" for t in _processes.first_forecast(sp))]
+        for sp in (1, 12)
+    ]
     print_table(["First forecast", "Empty cache", "Warm cache"], rows)
+
+
+def against(release: Path) -> None:
+    checkouts = _processes.CHECKOUT, release
+    cold = [_processes.first_forecast(12, checkout)[0] for checkout in checkouts]
+    size = [_processes.run(_processes.STATE_SIZE, own)[0] / 1e3 for own in checkouts]
+    measures = {"Cold start, s": cold, "State, kB a series": size}
+    rows = [[name, new, old, new / old] for name, (new, old) in measures.items()]
+    print_table(["Measure", "Now", "The release", "Ratio"], rows)
 
 
 def scale() -> None:
     rows = []
-    for series in (10_000, 100_000):
-        time_taken, megabytes = in_new_process(PANEL_COST.format(series=series))
-        each = f"{1e6 * time_taken / series:.0f} µs, {1024 * megabytes / series:.0f} kB"
-        rows.append(
-            [f"{series:,}", f"{time_taken:.3g} s", f"{megabytes:,.0f} MB", each]
+    for series, length in [(10_000, 200), (1, 1_000_000)]:
+        larger = (10 * series, length) if series > 1 else (1, 10 * length)
+        small, large = (
+            _processes.cost(*shape)[:2] for shape in [(series, length), larger]
         )
-    print_table(["Series of 200 points", "Time", "Added peak memory", "Each"], rows)
+        rows.append([f"{series:,} of {length:,}", *small, "", ""])
+        rows.append(["{:,} of {:,}".format(*larger), *large, *np.divide(large, small)])
+    header = ["Series, of rows", "s", "Added peak MB", "Time ratio", "Memory ratio"]
+    print_table(header, rows)
+
+
+def minutes() -> None:
+    arguments = 'sp="auto", keep_history=False'
+    rows = [
+        [days, *_processes.cost(1, 1440 * days, arguments, dated=True)]
+        for days in (36, 365)
+    ]
+    print_table(["Days of minutes", "s", "Added peak MB", "Saved MB"], rows)
 
 
 def main() -> None:
-    ratios = {part.__name__: part for part in (backtest, step, panel, threads, update)}
-    tables = {part.__name__: part for part in (start_up, scale)}
-    chosen = sys.argv[1:] or [*ratios, *tables]
-    if unknown := set(chosen) - {*ratios, *tables}:
-        raise SystemExit(f"Unknown parts {unknown}. Choose from {[*ratios, *tables]}.")
-    # First, since a child process starts with its parent's peak memory as its own.
+    ratios = {
+        f.__name__: f for f in (backtest, step, panel, threads, one_value, pretrain)
+    }
+    tables = {f.__name__: f for f in (start_up, few_rows, scale, minutes)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=", ".join([*ratios, *tables]))
+    parser.add_argument("--release", type=Path, help="a checkout to compare with")
+    options = parser.parse_args()
+    if unknown := set(options.parts) - {*ratios, *tables}:
+        parser.error(f"unknown parts {unknown}: choose from {[*ratios, *tables]}")
+    chosen = options.parts or ([] if options.release else [*ratios, *tables])
+    if options.release:
+        against(options.release)
+    FLHSIONSForecaster(sp=12).fit(walk(50)).predict(1)
     for name in filter(tables.get, chosen):
         tables[name]()
-    FLHSIONSForecaster(sp=12).fit(walk(50)).predict(1)
-    rows = [row for name in filter(ratios.get, chosen) for row in ratios[name]()]
-    print_table(["Measure", "Time", "Beside", "Its time", "Ratio"], rows)
+    if rows := [row for name in filter(ratios.get, chosen) for row in ratios[name]()]:
+        print_table(["Measure", "Time", "Beside", "Its time", "Ratio"], rows)
 
 
 if __name__ == "__main__":

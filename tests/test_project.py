@@ -12,11 +12,23 @@ from sk_flhsions import _limits
 ROOT = Path(__file__).parents[1]
 ALGORITHM = {"online", "losses", "learners", "aggregators"}
 SHARED = {"_checks", "_extras", "_limits", "_saving", "_typing"}
+BELOW_ENGINE = ALGORITHM | SHARED
 ALLOWED = {
     **dict.fromkeys(SHARED, SHARED),
     **dict.fromkeys(ALGORITHM, ALGORITHM | SHARED),
-    "_engine": {"_engine"} | ALGORITHM | SHARED,
+    "_engine/core": BELOW_ENGINE | {"_engine/core"},
+    "_engine/paper": BELOW_ENGINE | {"_engine/core", "_engine/paper"},
+    **{
+        f"_engine/{name}": BELOW_ENGINE
+        | {"_engine/core", "_engine/paper", f"_engine/{name}"}
+        for name in ("forecast", "regression")
+    },
+    "_inputs": BELOW_ENGINE | {"_engine", "_inputs"},
+    "_forecasting": BELOW_ENGINE | {"_engine", "_inputs", "_forecasting"},
+    # A migration makes the present saved form, which has the calendars' own part.
+    "_saving/format_1": SHARED | {"_inputs"},
 }
+WITH_TABLES = {"_inputs", "_forecasting", "_saving/format_1"}
 
 
 def imports(path):
@@ -31,11 +43,22 @@ def imports(path):
 def test_imports_point_down(layer):
     package = ROOT / "sk_flhsions"
     paths = [*package.glob(f"{layer}.py"), *package.glob(f"{layer}/**/*.py")]
+    inner = [package / name for name in ALLOWED if name.startswith(f"{layer}/")]
+    paths = [path for path in paths if path.parent not in inner]
     assert paths
     for path in paths:
-        for name in imports(path):
-            assert name[0] not in ("pandas", "sktime", "sklearn"), path
-            assert name[0] != "sk_flhsions" or name[1] in ALLOWED[layer], path
+        for top, *rest in imports(path):
+            if top == "sk_flhsions":
+                assert {rest[0], "/".join(rest[:2])} & ALLOWED[layer], (path, rest)
+            elif layer not in WITH_TABLES:
+                assert top not in ("pandas", "sktime", "sklearn"), path
+
+
+def test_every_private_folder_has_its_place():
+    package = ROOT / "sk_flhsions"
+    files = [*package.glob("_*/__init__.py"), *package.glob("_engine/*/__init__.py")]
+    folders = {path.parent.relative_to(package).as_posix() for path in files}
+    assert folders - {"_engine"} <= ALLOWED.keys()
 
 
 @pytest.mark.parametrize(
