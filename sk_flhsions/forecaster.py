@@ -10,7 +10,7 @@ from sktime.split import ExpandingWindowSplitter
 from sktime.utils.validation.forecasting import check_cv
 
 from sk_flhsions._checks import check_coverage
-from sk_flhsions._engine.forecast.intervals import QUADRATURE
+from sk_flhsions._engine.forecast.distribution import variances
 from sk_flhsions._engine.forecast.model import Rows
 from sk_flhsions._forecasting import inspection, rolling
 from sk_flhsions._forecasting.backtest import backtest
@@ -420,12 +420,12 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
         return panel.moved(rows.series, rows.times)
 
     def _answer(
-        self, fh: ForecastingHorizon, X: Any, coverages: Floats | None = None
+        self, fh: ForecastingHorizon, X: Any, width: int = 0
     ) -> tuple[Asks, Floats, Floats]:
-        panel, width = self._panel, 1 if coverages is None else len(coverages)
-        check_cells("The forecast", len(panel.grids) * len(fh) * width)
+        panel = self._panel
+        check_cells("The forecast", len(panel.grids) * len(fh) * max(width, 1))
         asks = ask_ahead(panel, fh, read_future(panel, fh, X))
-        forecasts, widths = panel.answer(asks, self._execution, coverages=coverages)
+        forecasts, widths = panel.answer(asks, self._execution, spread=width > 0)
         self._fh = fh
         return asks, forecasts[:, np.newaxis], widths
 
@@ -438,11 +438,8 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
     def _predict_quantiles(
         self, fh: ForecastingHorizon, X: Any, alpha: list[float]
     ) -> pd.DataFrame:
-        sides = 2 * np.array(alpha) - 1
-        asks, forecasts, widths = self._answer(fh, X, np.abs(sides))
-        quantiles = np.clip(
-            forecasts + np.sign(sides) * widths, *self._panel.model.bounds
-        )
+        asks, _, knots = self._answer(fh, X, len(alpha))
+        quantiles = self._panel.quantiles(knots, alpha)
         columns = self._get_columns("predict_quantiles", alpha=alpha)
         return label_forecasts(self._panel, asks, quantiles, columns)
 
@@ -453,12 +450,9 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
             raise NotImplementedError(
                 "Covariances between steps are not estimated. Use cov=False."
             )
-        coverages, weights = QUADRATURE
-        asks, _, widths = self._answer(fh, X, coverages)
-        variances = widths**2 @ weights[:, np.newaxis]
-        return label_forecasts(
-            self._panel, asks, variances, self._panel.registry.columns
-        )
+        asks, _, knots = self._answer(fh, X, 1)
+        result = variances(knots, self._panel.model.bounds)[:, np.newaxis]
+        return label_forecasts(self._panel, asks, result, self._panel.registry.columns)
 
 
 def _is_empty(y: Any) -> bool:

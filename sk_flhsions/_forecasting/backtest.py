@@ -27,15 +27,15 @@ def backtest(
     panel, rows = admit(blank, y)
     rows = with_features(panel, X, rows)
     origins, steps, targets = _pair_rows(rows.series, fh.to_numpy(dtype=np.int64))
-    coverages = None if coverage is None else np.array([coverage])
+    spread = coverage is not None
     reach = _reach(rows, int(fh.to_pandas()[-1]))
     if origins.dtype == bool:
-        forecasts, widths = panel.sweep(rows, execution, coverages, reach)
-        forecasts, widths = forecasts[targets], widths[targets]
+        forecasts, knots = panel.sweep(rows, execution, spread, reach)
+        forecasts, knots = forecasts[targets], knots[targets]
     else:
         series, times = rows.series[origins], rows.times
         asks = Asks(series, times[origins], times[targets], rows.features[targets])
-        forecasts, widths = panel.answer(asks, execution, rows, coverages, reach=reach)
+        forecasts, knots = panel.answer(asks, execution, rows, spread, reach=reach)
     labels = panel.timeline.labels(panel.stamps(rows.series, rows.times))
     columns: dict[object, object] = {
         "cutoff": labels[origins],
@@ -45,8 +45,8 @@ def backtest(
         "forecast": forecasts,
     }
     if coverage is not None:
-        columns["lower"] = np.clip(forecasts - widths[:, 0], *panel.model.bounds)
-        columns["upper"] = np.clip(forecasts + widths[:, 0], *panel.model.bounds)
+        levels = [0.5 - coverage / 2, 0.5 + coverage / 2]
+        columns["lower"], columns["upper"] = panel.quantiles(knots, levels).T
     keys: dict[object, object] = {}
     for place, level in enumerate(panel.registry.levels(rows.series)):
         is_free = level.name is not None and level.name not in {**keys, **columns}

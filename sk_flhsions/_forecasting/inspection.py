@@ -1,12 +1,10 @@
 """What a fitted panel believes: its level, slope, season and expert weights."""
 
-from copy import deepcopy
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sk_flhsions._engine.forecast.passes import run_rows
 from sk_flhsions._forecasting.horizon import find_origins
 from sk_flhsions._forecasting.intake import admit
 from sk_flhsions._forecasting.output import label_forecasts
@@ -31,7 +29,7 @@ def level_and_slope(panel: Panel) -> tuple[float | pd.Series, float | pd.Series]
 
 def components(panel: Panel, execution: Execution) -> pd.DataFrame:
     """Return each row's value, one-step forecast, level, slope and season."""
-    series, steps, values, features = panel.past_rows()
+    series, steps, values, features = panel.past_rows()[:4]
     asks = Asks(series, find_origins(panel, series, steps, steps), steps, features)
     forecasts = panel.answer(asks, execution)[0]
     seasonless = panel.answer(asks, execution, bare=True)[0]
@@ -44,7 +42,7 @@ def components(panel: Panel, execution: Execution) -> pd.DataFrame:
 
 def observations(panel: Panel) -> pd.Series:
     """Return the values taken in, labelled as in ``components``, with no replay."""
-    series, steps, values, _ = panel.past_rows()
+    series, steps, values = panel.past_rows()[:3]
     times = panel.timeline.labels(panel.stamps(series, steps))
     return pd.Series(values, _index(panel, series, times), name="y")
 
@@ -69,7 +67,9 @@ def residuals(panel: Panel, y: Any, X: Any, execution: Execution) -> pd.DataFram
 def expert_weights(panel: Panel) -> pd.Series:
     """Return the weight of each live expert, by the steps since its birth."""
     fitted = np.flatnonzero(panel.tallies["observed"])
-    ages, weights = zip(*map(panel.model.expert_weights, fitted.tolist()), strict=True)
+    ages, weights = zip(
+        *(panel.model.expert_weights(panel.states[s]) for s in fitted), strict=True
+    )
     series = np.repeat(fitted, [len(own) for own in ages])
     index = _index(panel, series, pd.Index(np.concatenate(ages), name="age"))
     return pd.Series(np.concatenate(weights), index, name="weight")
@@ -81,13 +81,13 @@ def weight_history(
     """Replay the first series; return some times, and the ages and weights at each."""
     rows = panel.past_rows()
     rows = rows.select((rows.series == 0) & ~np.isnan(rows.values))
-    model, size = deepcopy(panel.blank), len(rows.values)
-    model.reserve(1, size)
+    model, size = panel.model, len(rows.values)
+    state = model.blank(panel.periods)
     stops = np.unique(np.linspace(1, size, samples).round().astype(np.int64))
     snapshots = []
     for start, stop in zip(np.r_[0, stops[:-1]], stops, strict=True):
-        run_rows(model, rows.select(slice(start, stop)))
-        snapshots.append(model.expert_weights(0))
+        state = model.run([state], rows.select(slice(start, stop))).states[0]
+        snapshots.append(model.expert_weights(state))
     stamps = panel.stamps(rows.series[stops - 1], rows.times[stops - 1])
     return panel.timeline.labels(stamps), snapshots
 

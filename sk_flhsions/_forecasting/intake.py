@@ -1,13 +1,11 @@
 """Placing a table's rows on a panel's series and grids, without changing the panel."""
 
 import warnings
-from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
 
 from sk_flhsions._engine.forecast.model import Rows
-from sk_flhsions._engine.forecast.passes import run_rows
 from sk_flhsions._forecasting.history import RECENT
 from sk_flhsions._forecasting.panel import TALLY, Panel, ends
 from sk_flhsions._inputs.calendars import Known, Timeline, place_labels
@@ -125,13 +123,9 @@ def _recall(panel: Panel, series: int) -> Ints | None:
 def _relearn(panel: Panel, changed: Flags, past: Rows) -> Panel:
     """Learn series afresh on their new grids. The times of ``past`` are stamps."""
     past = past._replace(times=panel.timeline.steps(panel.grids, *past[:2])[0])
-    model, tallies, last = (
-        deepcopy(panel.model),
-        panel.tallies.copy(),
-        ends(past.series),
-    )
-    model.forget(past.series[last])
-    run_rows(model, past)
+    tallies, last = panel.tallies.copy(), ends(past.series)
+    learnt = panel.model.run(panel.all_states(blank=True), past).states
+    states = tuple(learnt.get(*pair) for pair in enumerate(panel.all_states()))
     tallies["seen"][past.series[last]] = past.times[last]
     history = panel.history.without(changed).plus(past)
-    return replace(panel, model=model, tallies=tallies, history=history)
+    return replace(panel, states=states, tallies=tallies, history=history)

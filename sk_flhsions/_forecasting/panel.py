@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -10,13 +9,16 @@ import numpy as np
 import pandas as pd
 
 from sk_flhsions._checks import check_flh_length
-from sk_flhsions._engine.core.storage import for_kernels
+from sk_flhsions._engine.forecast import distribution, saved
 from sk_flhsions._engine.forecast.model import Model, Rows
-from sk_flhsions._engine.forecast.passes import BLOCK, run_rows
+from sk_flhsions._engine.forecast.passes import BLOCK
+from sk_flhsions._engine.forecast.periods import Period
+from sk_flhsions._engine.forecast.state import State
 from sk_flhsions._extras import import_extra
 from sk_flhsions._forecasting.history import History, sort_keys
 from sk_flhsions._forecasting.registry import Registry
 from sk_flhsions._inputs.calendars import Timeline
+from sk_flhsions._limits import MAX_ARRAY_BYTES
 from sk_flhsions._typing import Floats, Ints, Records
 
 TALLY = np.dtype(
@@ -50,8 +52,9 @@ class Execution(NamedTuple):
 class Panel:
     """Any number of series. A change makes a new panel, so errors leave none behind."""
 
-    blank: Model  # before any data: the start of every replay
     model: Model
+    periods: tuple[Period, ...]
+    states: tuple[State, ...]
     aggregator: str
     regressors: pd.Index | None
     registry: Registry
@@ -80,23 +83,45 @@ class Panel:
         cutoffs[series[last]] = np.maximum(cutoffs[series[last]], steps[last])
         return replace(self, tallies=tallies)
 
+    def __getstate__(self) -> dict[str, Any]:
+        pools = [state.pool for state in self.states]
+        return {**vars(self), "states": (saved.export_states(self.states), pools)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        states = tuple(saved.restore_states(state["model"], *state["states"]))
+        vars(self).update(state, states=states)
+
+    def all_states(self, blank: bool = False) -> list[State]:
+        """Return a state for each series."""
+        states = [] if blank else list(self.states)
+        return states + [self.model.blank(self.periods)] * (
+            len(self.grids) - len(states)
+        )
+
     def learn(self, rows: Rows, execution: Execution) -> "Panel":
-        """Return the panel after the new ``rows``. This one must not be used again."""
-        tallies, model = self._tally(rows), self.model
-        # Compiled code cannot fail within a block. Anything longer may be interrupted.
-        if len(rows.values) > BLOCK or not model.is_compiled:
-            model = deepcopy(model)
+        """Return the panel after the new ``rows``."""
+        tallies, states = self._tally(rows), self.all_states()
+        layout = self.model.layout(self.periods, tallies["observed"].max())
+        if (size := len(states) * layout.size) > MAX_ARRAY_BYTES:
+            raise ValueError(
+                f"The state of {len(states):,} series would need {size >> 30:,} GiB, "
+                f"past the limit of {MAX_ARRAY_BYTES >> 30} GiB. Fit fewer series at "
+                "once, as DaskForecaster does, or use fewer regressors or a shorter sp."
+            )
         history = self.history.plus(rows) if len(rows.values) else self.history
-        model.reserve(len(tallies), int(tallies["observed"].max()))
-        _run(model, rows.observed(), execution)
-        return replace(self, model=model, tallies=tallies, history=history)
+        with _progress(len(rows.values), execution.progress) as advance:
+            result = self.model.run(
+                states, rows.observed(), threads=execution.threads, advance=advance
+            )
+        kept = tuple(result.states.get(*pair) for pair in enumerate(states))
+        return replace(self, states=kept, tallies=tallies, history=history)
 
     def answer(
         self,
         asks: Asks,
         execution: Execution,
         new: Rows | None = None,
-        coverages: Floats | None = None,
+        spread: bool = False,
         bare: bool = False,
         reach: int | None = None,
     ) -> tuple[Floats, Floats]:
@@ -105,30 +130,37 @@ class Panel:
         ``new`` rows are learnt along the way, by a copy. An origin in the past is
         reached by replaying the history. ``reach`` is as in ``Model.reserve``.
         """
-        model, parts = self.model, [] if new is None else [new]
+        parts = [] if new is None else [new]
         is_past = asks.origins < self.tallies["seen"][asks.series]
-        if self.history.chunks and is_past.any():
-            model, parts = self.blank, [self.past_rows(), *parts]
-        questions = Rows(
+        replays = bool(self.history.chunks and is_past.any())
+        if replays:
+            parts = [self.past_rows(), *parts]
+        rows = Rows(
             asks.series, asks.targets, np.full(len(asks.series), np.nan), asks.features
         )
-        if not parts:
-            return _run(model, questions, execution, coverages, bare)
-        model = self._scratch(model, new, coverages, reach)
-        rows, places = _interleave(parts, questions, asks.origins)
-        forecasts, widths = _run(model, rows, execution, coverages, bare)
-        return forecasts[places], widths[places]
+        places: Any = slice(None)
+        if new is not None:
+            self._tally(new)
+        if parts:
+            rows, places = _interleave(parts, rows, asks.origins)
+        states = self.all_states(replays)
+        forecasts, knots = self._ask(states, rows, execution, spread, bare, reach)
+        return forecasts[places], knots[places]
 
     def sweep(
         self,
         new: Rows,
         execution: Execution,
-        coverages: Floats | None,
+        spread: bool,
         reach: int | None,
     ) -> tuple[Floats, Floats]:
         """Do what ``answer`` does, asked for each new row from the row before it."""
-        model = self._scratch(self.model, new, coverages, reach)
-        return _run(model, new, execution, coverages)
+        self._tally(new)
+        return self._ask(self.all_states(), new, execution, spread, False, reach)
+
+    def quantiles(self, knots: Floats, levels: Any) -> Floats:
+        """Return a column for each level."""
+        return distribution.quantiles(knots, levels, self.model.bounds)
 
     def past_rows(self) -> Rows:
         """Return every row taken in."""
@@ -139,20 +171,27 @@ class Panel:
             )
         return self.history.rows()
 
-    def _scratch(
+    def _ask(
         self,
-        model: Model,
-        new: Rows | None,
-        coverages: Floats | None,
+        states: list[State],
+        rows: Rows,
+        execution: Execution,
+        spread: bool,
+        bare: bool,
         reach: int | None,
-    ) -> Model:
-        """Return a copy of ``model`` for one pass, without work it does not need."""
-        tallies = self.tallies if new is None else self._tally(new)
-        model = deepcopy(model)
-        if coverages is None:
-            model.intervals = None
-        model.reserve(len(tallies), int(tallies["observed"].max()), reach)
-        return model
+    ) -> tuple[Floats, Floats]:
+        with _progress(len(rows.values), execution.progress) as advance:
+            result = self.model.run(
+                states,
+                rows,
+                keep=False,
+                spread=spread,
+                bare=bare,
+                reach=reach,
+                threads=execution.threads,
+                advance=advance,
+            )
+        return result.trends if bare else result.forecasts, result.knots
 
     def _tally(self, rows: Rows) -> Records:
         tallies, last = self.moved(rows.series, rows.times).tallies, ends(rows.series)
@@ -185,7 +224,7 @@ def _concatenate(parts: list[Rows]) -> Rows:
     """Join rows, with each series' rows in the order of the parts."""
     if len(parts) == 1:
         return parts[0]
-    rows = Rows(*map(np.concatenate, zip(*parts, strict=True)))
+    rows = Rows(*map(np.concatenate, zip(*(p[:4] for p in parts), strict=True)))
     return rows.select(np.argsort(rows.series, kind="stable"))
 
 
@@ -198,23 +237,11 @@ def _interleave(parts: list[Rows], questions: Rows, origins: Ints) -> tuple[Rows
     is_observation = np.ones(len(keys) + len(places), bool)
     is_observation[places] = False
     others, fields = np.flatnonzero(is_observation), []
-    for observed, asked in zip(rows, questions, strict=True):
+    for observed, asked in zip(rows[:4], questions[:4], strict=True):
         field = np.empty((len(is_observation), *asked.shape[1:]), asked.dtype)
         field[others], field[places] = observed, asked
         fields.append(field)
     return Rows(*fields), places
-
-
-def _run(
-    model: Model,
-    rows: Rows,
-    execution: Execution,
-    coverages: Floats | None = None,
-    bare: bool = False,
-) -> tuple[Floats, Floats]:
-    rows = Rows._make(map(for_kernels, rows))
-    with _progress(len(rows.values), execution.progress) as advance:
-        return run_rows(model, rows, coverages, bare, execution.threads, advance)
 
 
 @contextmanager

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from sk_flhsions._checks import check_bounds, check_flag, check_integer, check_option
-from sk_flhsions._engine.forecast.assembly import Blueprint, assemble
+from sk_flhsions._engine.forecast.model import Model
+from sk_flhsions._engine.forecast.order import Blueprint
+from sk_flhsions._engine.forecast.periods import Period
 from sk_flhsions._forecasting.history import History
 from sk_flhsions._forecasting.panel import TALLY, Panel
 from sk_flhsions._forecasting.registry import Registry
@@ -24,13 +26,14 @@ def blank_panel(arguments: Any, y: Table, X: Table | None) -> Panel:
     ``arguments`` holds the forecaster's arguments as attributes.
     """
     tuning = check_option("tuning", arguments.tuning, ("auto", "theory"))
+    periods = tuple(map(Period, _check_periods(arguments.sp)))
     blueprint = Blueprint(
-        _check_periods(arguments.sp),
         check_bounds(arguments.bounds, tuning),
         check_integer("degree", arguments.degree, 0, MAX_DEGREE),
         deepcopy(check_learner(arguments.base_learner, ("sions", "vaw"))),
         check_option("aggregator", arguments.aggregator, SCHEDULES),
         tuning == "theory",
+        0 if X is None else len(X.columns),
     )
     history = History(check_flag("keep_history", arguments.keep_history))
     if y.values.size == 0:
@@ -39,10 +42,10 @@ def blank_panel(arguments: Any, y: Table, X: Table | None) -> Panel:
         raise ValueError("y is all NaN. It needs at least one observation.")
     width = 0 if X is None else len(X.columns)
     check_integer("The number of columns of X", width, 0, MAX_REGRESSORS)
-    blank = assemble(blueprint, width)
     return Panel(
-        blank,
-        deepcopy(blank),
+        Model(blueprint),
+        periods,
+        (),
         blueprint.aggregator,
         None if X is None else X.columns,
         Registry.empty(y),

@@ -80,14 +80,12 @@ class Tasks:
         panel = _lend_spacing(panel, spacing)
         X = None if rows is None else self._table(rows, self.layout.regressors, "X")
         asks = ask_ahead(panel, fh, X)
-        coverages = None if coverage is None else np.array([coverage])
-        forecasts, widths = panel.answer(asks, self._execution, coverages=coverages)
+        forecasts, knots = panel.answer(asks, self._execution, spread=bool(coverage))
         times = panel.timeline.labels(panel.stamps(asks.series, asks.targets))
         columns = [*panel.registry.levels(asks.series), times, forecasts]
         if coverage is not None:
-            for side in (-1, 1):
-                edge = forecasts + side * widths[:, 0]
-                columns.append(edge.clip(*panel.model.bounds))
+            levels = [0.5 - coverage / 2, 0.5 + coverage / 2]
+            columns += list(panel.quantiles(knots, levels).T)
         return _like(self.no_forecasts(coverage), columns)
 
     def backtest(

@@ -288,3 +288,25 @@ def put(_: Any, rows: Any, index: Any, value: Any) -> Any:
         return context.get_dummy_value()
 
     return (types.none(rows, types.intp, value), lower) if _is_table(rows) else None
+
+
+@intrinsic
+def otherwise(_: Any, value: Any, fallback: Any) -> Any:
+    """Take ``value``, and ``fallback`` in the lanes where that is NaN."""
+
+    def emit(builder: Any, value: Any, fallback: Any) -> Any:
+        return builder.select(
+            builder.fcmp_ordered("ord", value, value), value, fallback
+        )
+
+    return _LANES(value, fallback), _lowering(emit)
+
+
+@intrinsic
+def lane(_: Any, value: Any, index: Any) -> Any:
+    """Read one lane."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.extract_element(*values)
+
+    return types.float64(value, types.int64), lower

@@ -8,8 +8,18 @@ import numpy as np
 from sk_flhsions._engine.core import blend
 from sk_flhsions._engine.core.lanes import WIDTH
 from sk_flhsions._engine.core.storage import record
-from sk_flhsions._engine.forecast import effects, intervals, seasons, trend
+from sk_flhsions._engine.forecast import (
+    clock,
+    effects,
+    intervals,
+    medians,
+    seasons,
+    trend,
+)
+from sk_flhsions._engine.forecast.distribution import TAILS, student
 from sk_flhsions._typing import Records
+
+Constants = dict[str, Records]
 
 # The eight pools, by the fields of trend.RECIPE. "level" and "slope" are the variances
 # that a newborn adds, "start" is the first expert's variance of the slope, and "prior"
@@ -64,34 +74,68 @@ POOL_RULE = record(
     **_LOSS,
 )
 
-# The channels of a seasonal model, with their first weights in the last blend. None is
-# no season, which leads until the indices have been seen to work.
-CHANNELS = {seasons.ADDITIVE: 1, seasons.MULTIPLICATIVE: 1, None: 2}
-NAIVE_PRIOR = 0.3
+# The channels of a seasonal model, by the forms in seasons.py. Only models saved in
+# format 1 have the third.
+FORMS = ("additive", "multiplicative", "seasonless")
+CHANNELS = np.array([3], [("count", "i8")])
 
+# The channels, then the seasonal naives of the shortest and the longest period. The
+# form of a season seldom changes, so the memory is long.
+CHANNEL_RULE = record(
+    blend.RULE,
+    handicap=-np.log([1, 1, 2, 0.3, 0.3, 1e-80, 1e-80, 1e-80]),
+    rate=1,
+    forgetting=0.02,
+    lasting_rate=2,
+    doubt=1,
+    bend=0.1,
+    borrowing=0.2,
+    **_LOSS,
+)
 
-def last_rule(naives: int) -> Records:
-    """Return the rule that blends the channels with ``naives`` seasonal naives.
+CLOCK = record(
+    clock.RULE,
+    profile_rate=0.1,
+    scale_rate=0.02,
+    trial_periods=4,
+    doubt=6,
+    cap=4,
+    most_odds=30,
+)
 
-    The form of a season seldom changes, so its memory is long.
-    """
-    priors = [*CHANNELS.values(), *[NAIVE_PRIOR] * naives]
-    return record(
-        blend.RULE,
-        handicap=-np.log(priors + [1e-80] * (WIDTH - len(priors))),
-        rate=1,
-        forgetting=0.02,
-        lasting_rate=2,
-        doubt=1,
-        bend=0.1,
-        borrowing=0.2,
-        **_LOSS,
-    )
+MEAN_RULE = record(
+    blend.RULE,
+    handicap=-np.log([1, 1, 0.1, 0.1, 0.02, 0.02, 0.02, 1]),
+    rate=0.3,
+    forgetting=0.01,
+    lasting_rate=0.5,
+    doubt=0,
+    bend=0,
+    borrowing=0.2,
+    cap=100,
+    scale_rate=0.01,
+    trust_rate=0.3,
+    overlap=1,
+)
 
+MEDIAN_RULE = record(
+    medians.RULE,
+    handicap=-np.log([1, 1, 0.2, 0.2, 0.05, 0.05, 0.05, 1]),
+    rate=0.2,
+    loss_rate=0.05,
+    forgetting=0.003,
+    overlap=0.7,
+    cap=4,
+    scale_rate=0.02,
+    borrowing=0.2,
+    most_lag=10,
+    least_weight=0.005,
+    smoothing=0.2,
+)
 
 # The indices of a phase: none, three fixed patterns and four that drift.
-HABIT = record(
-    seasons.HABIT,
+SEASONS = record(
+    seasons.RULE,
     memory_rate=[0, 0.001, 0.001, 0.001, 0.1, 0.25, 0.25, 0.6],
     shrinkage=[np.inf, 1e-9, 1, 4, 0.3, 1e-9, 1, 1e-9],
     handicap=-np.log([1, 3, 1, 1, 1, 1, 1, 1]),
@@ -103,18 +147,24 @@ HABIT = record(
     least_factor=0.5,
 )
 
-_MISS_RATES = 1 - intervals.COVERAGES
-CALIBRATION = record(
-    intervals.CALIBRATION,
-    multiples=intervals.shape(intervals.COVERAGES),  # its mean error is about 1
-    miss_rates=_MISS_RATES,
-    steps=0.025
-    / np.sqrt(_MISS_RATES * (1 - _MISS_RATES)),  # equally noisy in each lane
+INTERVALS = record(
+    intervals.RULE,
+    multiples=student(1 - TAILS),  # its mean error is about 1
+    tails=TAILS,
+    steps=0.025 / np.sqrt(TAILS * (1 - TAILS)),  # equally noisy in each lane
+    handicap=-np.log([1, 0.2, 0.3, 0.2, 0.05, 0.1, 0.1, 0.1]),
     scale_rate=0.06,
+    fast_rate=0.3,
+    slow_rate=0.005,
     caution=1,
     growth=1.45,  # a little above a random walk's square root of 2
+    inertia=0.3,
     prior_evidence=5,
-    most_evidence=50,
+    most_evidence=100,
+    cap=6,
+    rate=0.05,
+    forgetting=0.002,
+    borrowing=0.3,
     profile_prior=20,
     profile_discount=0.97,
 )
@@ -141,3 +191,21 @@ EFFECT_RULE = record(
     bend=0.1,
     **_LOSS,
 )
+
+
+def defaults() -> Constants:
+    """Return a copy of the constants, under the names with which they are saved."""
+    constants = {
+        "clock": CLOCK,
+        "effects": EFFECT_PRIOR,
+        "effect_blend": EFFECT_RULE,
+        "channels": CHANNELS,
+        "seasons": SEASONS,
+        "pools": RECIPE,
+        "pool_blend": POOL_RULE,
+        "channel_blend": CHANNEL_RULE,
+        "mean_blend": MEAN_RULE,
+        "median_blend": MEDIAN_RULE,
+        "intervals": INTERVALS,
+    }
+    return {name: own.copy() for name, own in constants.items()}

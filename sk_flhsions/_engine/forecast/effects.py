@@ -12,14 +12,14 @@ import math
 import numpy as np
 
 from sk_flhsions._engine.core.blend import (
-    PENDING,
+    RULE,
     SCORE,
     member_weights,
     mix,
     score_pending,
     weigh_score,
 )
-from sk_flhsions._engine.core.jit import Record, inline, kernel
+from sk_flhsions._engine.core.jit import Record, inline
 from sk_flhsions._engine.core.lanes import (
     ROW,
     WIDTH,
@@ -32,8 +32,18 @@ from sk_flhsions._engine.core.lanes import (
     store,
     total,
 )
+from sk_flhsions._engine.core.memory import first, table, view
 from sk_flhsions._engine.core.scale import SCALES, TINY, update_scales
-from sk_flhsions._engine.core.storage import Stage
+from sk_flhsions._engine.forecast.events import (
+    ADJUSTED,
+    EVENT,
+    MEMBERS,
+    REST,
+    TREND,
+    VALUE,
+)
+from sk_flhsions._engine.forecast.periods import PERIOD, phase_of
+from sk_flhsions._engine.forecast.stage import FLOAT, Room, Stage, joined
 from sk_flhsions._typing import Floats, Records
 
 FILTER = np.dtype([("offset", "f8"), ("scales", SCALES), ("score", SCORE)])
@@ -68,33 +78,24 @@ PRIOR = np.dtype(
         ("outlier", "f8"),  # squared standard error past which a row counts less
     ]
 )
+SETTINGS = np.dtype(PRIOR.descr + RULE.descr)
 
 
-class Effects(Stage):
-    """The stage that learns a linear, drifting effect of the regressors."""
+def stage(room: Room, prior: Records, rule: Records) -> Stage:
+    """Return the stage that learns a linear, drifting effect of the regressors."""
+    period, width = room.periods[0].phases if room.periods else 1, room.width
+    arrays = {
+        "filter": (FILTER, (1,)),
+        "columns": (COLUMN, (width + 1,)),
+        "usual": (USUAL, (period, width + 1)),
+        "covariance": (FLOAT, (width, width, WIDTH)),
+    }
+    return Stage(_take_out_effects, joined(prior, rule), arrays)
 
-    STATE = ("filters", "columns", "usual", "covariances")
 
-    def __init__(self, width: int, period: int, prior: Records, rule: Records) -> None:
-        self.prior, self.rule = prior, rule
-        self.filters = np.zeros(0, FILTER)
-        self.columns = np.zeros((0, width + 1), COLUMN)
-        self.usual = np.zeros((0, period, width + 1), USUAL)
-        self.covariances = np.zeros((0, width, width, WIDTH))
-
-    def run(
-        self, events: Records, values: Floats, features: Floats
-    ) -> tuple[Floats, Floats]:
-        """Return each event's effect as forecast, and its value less the effect.
-
-        A feature that is NaN has no effect. The second result uses the coefficients
-        after the value, so that a column's first move leaves no spike in the trend.
-        """
-        effects, rest = np.empty((2, len(events)))
-        state = self.filters, self.columns, self.usual, self.covariances
-        rules = self.prior, self.rule, np.empty(1, PENDING)
-        _learn_effects(*state, *rules, events, values, features, effects, rest)
-        return effects, rest
+def restoring(bounds: tuple[float, float]) -> Stage:
+    """Return the stage that adds the effect to the forecast of the rest."""
+    return Stage(_put_back_effects, np.array(bounds), {})
 
 
 @inline
@@ -205,49 +206,51 @@ def _judge(state: Record, columns: Records, offer: Record, rule: Record) -> None
     score_pending(score, offer, 0.0, 1.0, 1, rule)
 
 
-@kernel
-def _learn_effects(
-    filters: Records,
-    all_columns: Records,
-    all_usual: Records,
-    covariances: Floats,
-    priors: Records,
-    rules: Records,
-    at_hand: Records,
-    events: Records,
-    values: Floats,
-    features: Floats,
-    effects: Floats,
-    rest: Floats,
-) -> None:
-    prior, rule, width = priors[0], rules[0], features.shape[1]
-    for row in range(len(events)):
-        event, value, x = events[row], values[row], features[row]
-        state, columns = filters[event.series], all_columns[event.series]
-        effects[row], rest[row] = _effect(state, columns, x), value
+def _take_out_effects(call: Record) -> None:
+    prior = rule = first(call.settings, SETTINGS)
+    state, columns = first(call.arrays[0], FILTER), view(call.arrays[1], COLUMN)
+    width, periods = len(columns) - 1, view(call.periods, PERIOD)
+    all_usual = table(call.arrays[2], USUAL, (width + 1,))
+    covariance = table(call.arrays[3], FLOAT, (width, WIDTH))
+    for event in view(call.events, EVENT):
+        value, x = event.values[VALUE], view(event.features, FLOAT)
+        event.effect = _effect(state, columns, x)
         if np.isnan(value):
             continue
-        covariance = covariances[event.series]
-        usual = all_usual[event.series, event.time % all_usual.shape[1]]
+        usual = all_usual[phase_of(periods[0], event) if len(periods) else 0]
         wild_features, wild_target = False, _move(columns[width], value, prior)
         for j in range(width):
             wild_features |= _move(columns[j], x[j], prior)
-        if wild_features:
-            rest[row] -= effects[row]
-            continue
-        for j in range(width + 1):
-            _observe(columns[j], usual[j], not wild_target, prior)
-        for j in range(width):
-            _rescale(columns[j], j, covariance, max(event.count, 1), prior)
-        _judge(state, columns, at_hand[0], rule)
-        _kalman_step(state, columns, covariance, prior, rule)
-        weights = member_weights(state.score, rule)
-        for j in range(width):
-            # The effect stays the same at the centre when a coefficient changes.
-            column = columns[j]
-            shift = -column.centre * max(prior.centre_rate, 1 / (event.count + 1))
-            state.offset += column.slope * shift
-            column.centre += shift
-            if column.unit > 0:
-                column.slope = total(weights * load(column.shrunk)) / column.unit
-        rest[row] -= _effect(state, columns, x)
+        if not wild_features:
+            for j in range(width + 1):
+                _observe(columns[j], usual[j], not wild_target, prior)
+            for j in range(width):
+                _rescale(columns[j], j, covariance, max(event.count, 1), prior)
+            _judge(state, columns, event.at_hand, rule)
+            _kalman_step(state, columns, covariance, prior, rule)
+            _blend_slopes(state, columns, event.count, prior, rule)
+        # With the new coefficients, a column's first move leaves no spike in the trend.
+        effect = event.effect if wild_features else _effect(state, columns, x)
+        event.values[REST] = event.values[ADJUSTED] = value - effect
+
+
+@inline
+def _blend_slopes(
+    state: Record, columns: Records, count: int, prior: Record, rule: Record
+) -> None:
+    weights = member_weights(state.score, rule)
+    for j in range(len(columns) - 1):
+        # The effect stays the same at the centre when a coefficient changes.
+        column = columns[j]
+        shift = -column.centre * max(prior.centre_rate, 1 / (count + 1))
+        state.offset += column.slope * shift
+        column.centre += shift
+        if column.unit > 0:
+            column.slope = total(weights * load(column.shrunk)) / column.unit
+
+
+def _put_back_effects(call: Record) -> None:
+    bounds = view(call.settings, FLOAT)
+    for event in view(call.events, EVENT):
+        forecast = event.forecasts[MEMBERS, TREND] + event.effect
+        event.forecasts[MEMBERS, TREND] = min(max(forecast, bounds[0]), bounds[1])

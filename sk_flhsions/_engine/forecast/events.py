@@ -1,133 +1,129 @@
-"""The list of events that every stage of the forecaster runs through.
+"""The events that every stage runs through, and the schedule of scored horizons.
 
-An event asks for a forecast of one series at one time. If it has a value, the value
-is then learnt. The planner adds *tickets* to the caller's events: forecasts 2, 4,
-8 ... steps ahead, which a stage stores and scores when their time comes. Each power
-of two is a *rung*. Tickets let any horizon be served from a state of size log n.
+An event asks for a forecast at one time. If it has a value, the value is then learnt.
+After each value the planner adds events that ask 2, 4, 8 ... steps ahead. A stage
+stores such a *pending forecast*, and scores it when its time comes. Other horizons
+are interpolated, so any horizon is served from a state of size log n.
 """
 
 import numpy as np
 
-from sk_flhsions._engine.core.jit import inline, kernel
-from sk_flhsions._engine.core.storage import Room, Stage
-from sk_flhsions._typing import Floats, Ints, Records
+from sk_flhsions._engine.core.blend import PENDING
+from sk_flhsions._engine.core.jit import Record, inline
+from sk_flhsions._engine.core.lanes import ROW, WIDTH, store
+from sk_flhsions._engine.core.memory import SPAN
+from sk_flhsions._typing import Records
 
-RUNGS = 11  # horizons past 1,024 steps use the last rung
-SLOTS = 4  # open tickets on a rung; long horizons are sampled, not scored at each step
-NO_TICKET = -1
+LEVELS = 11  # level k scores the horizon 2^k; those past 1,024 steps use the last
+SLOTS = 4  # pending forecasts on a level; far horizons are sampled
+NOT_PENDING = -1
+
+# The rows of ``event.forecasts``. Each blend mixes one row into a lane of a later one.
+POOLS, CHANNELS, MEMBERS, MEDIANS, RESULTS = range(5)
+# The lanes of MEMBERS and MEDIANS. One that is NaN has no opinion.
+TREND, PLAIN, LAG, ROOT_LAG, RECENT, LASTING, PHASE, LIBRARY = range(WIDTH)
+MEAN, MEDIAN = range(2)  # the lanes of RESULTS
+# The entries of ``event.values``: as given, less the regressors' effect, and then
+# without the seasons too.
+VALUE, REST, ADJUSTED = range(3)
+SAMPLES = 3  # empirical members, from RECENT on
 
 EVENT = np.dtype(
     [
-        ("series", "i8"),
-        ("time", "i8"),
+        ("time", "i8"),  # in steps
         ("horizon", "i8"),  # steps since the series' last observation
         ("count", "i8"),  # observations learnt before this event
-        ("ticket", "i8"),  # rung * SLOTS + slot, where the forecast is to be stored
-        ("matured", "i8"),  # one bit for each ticket that this event's value scores
+        ("slot", "i8"),  # level * SLOTS + place, where a pending forecast is stored
+        ("matured", "i8"),  # one bit for each slot that this event's value scores
         ("bare", "i8"),  # whether to leave out the seasons
+        ("clock", "i8"),  # the time by the wall clock
+        ("beat", "i8"),  # the time by which seasons go: see clock.py
+        ("year", "f8"),  # with its fraction
+        ("years_on", "f8"),  # since the first observation
+        ("features", SPAN),  # empty in a pending forecast
+        ("values", "f8", (3,)),
+        ("effect", "f8"),
+        ("term", "f8"),  # a channel's season: value = term + factor * adjusted
+        ("factor", "f8"),
+        ("forecasts", "f8", (RESULTS + 1, WIDTH)),
+        ("at_hand", PENDING),  # for a blend's forecast that is not stored
+        ("quantiles", "f8", (2, WIDTH)),  # from the median down, and from it up
+        ("empirical", "f8", (SAMPLES, 2, WIDTH)),
+        ("spreads", "f8", (SAMPLES,)),
+        ("late", "f8", (LEVELS, *ROW[1])),  # what X adds to each matured member
     ]
 )
-CLOCK = np.dtype(
+SCHEDULE = np.dtype(
     [
         ("time", "i8"),
         ("count", "i8"),
-        ("issued", "i8", (RUNGS,)),
-        ("next_issue", "i8", (RUNGS,)),
-        ("due", "i8", (RUNGS * SLOTS,)),
+        ("issued", "i8", (LEVELS,)),
+        ("next_issue", "i8", (LEVELS,)),
+        ("due", "i8", (LEVELS * SLOTS,)),
     ]
 )
 
 
-class Planner(Stage):
-    """The stage that turns rows into events, and adds the tickets."""
-
-    STATE = ("clocks",)
-
-    def __init__(self) -> None:
-        self.clocks = np.zeros(0, CLOCK)
-        self.rungs = 1
-
-    def reserve(self, room: Room) -> None:
-        super().reserve(room)
-        self.rungs = max(self.rungs, room.rungs)
-
-    def run(
-        self, series: Ints, times: Ints, values: Floats, bare: bool
-    ) -> tuple[Records, Ints]:
-        """Return the events, and each row's place among them.
-
-        With ``bare``, the rows without a value are marked so.
-        """
-        learnt = len(values) - np.count_nonzero(np.isnan(values))
-        events = np.empty(len(values) + learnt * (self.rungs - 1), EVENT)
-        places = np.empty(len(values), np.int64)
-        size = _plan(
-            self.clocks, self.rungs, series, times, values, bare, events, places
-        )
-        return events[:size], places
-
-
-def rungs_for(steps: int) -> int:
-    """Return how many rungs have a horizon of at most ``steps``."""
-    return min(max(int(steps).bit_length(), 1), RUNGS)
+def levels_for(steps: int) -> int:
+    """Return how many levels have a horizon of at most ``steps``."""
+    return min(max(int(steps).bit_length(), 1), LEVELS)
 
 
 @inline
-def stride(rung: int) -> int:
-    """Return the steps between tickets: odd, so as not to lock on to a season."""
-    horizon = 1 << rung
+def stride(level: int) -> int:
+    """Return the steps between pending forecasts: odd, not to lock on to a season."""
+    horizon = 1 << level
     return 1 if horizon <= SLOTS else horizon // SLOTS + 1
 
 
 @inline
 def locate(horizon: int, top: int) -> tuple[int, float]:
-    """Return the rung at or below ``horizon``, and how far it is to the next one."""
-    rung = 0
-    while rung < top and 2 << rung <= horizon:
-        rung += 1
-    return rung, 0.0 if rung == top else max(horizon / (1 << rung) - 1, 0.0)
+    """Return the level at or below ``horizon``, and how far it is to the next one."""
+    level = 0
+    while level < top and 2 << level <= horizon:
+        level += 1
+    return level, 0.0 if level == top else max(horizon / (1 << level) - 1, 0.0)
 
 
-@kernel
-def _plan(
-    clocks: Records,
-    rungs: int,
-    series: Ints,
-    times: Ints,
-    values: Floats,
-    bare: bool,
-    events: Records,
-    places: Ints,
+@inline
+def start_event(event: Record, schedule: Record, time: int, value: float) -> None:
+    """Make an event that no stage has seen."""
+    event.time, event.count = time, schedule.count
+    event.horizon = time - schedule.time if schedule.count else 1
+    event.slot = NOT_PENDING
+    event.matured = event.bare = event.features.length = 0
+    event.values[VALUE] = event.values[REST] = event.values[ADJUSTED] = value
+    event.effect = event.term = 0.0
+    event.factor = 1.0
+    event.spreads[0] = event.spreads[2] = np.nan
+    for row in range(CHANNELS, RESULTS):
+        store(event.forecasts[row], np.nan)
+
+
+@inline
+def add_pending(
+    schedule: Record, events: Records, size: int, levels: int, year_step: float
 ) -> int:
-    size = 0
-    for row in range(len(series)):
-        clock, time = clocks[series[row]], times[row]
-        places[row] = size
-        event = events[size]
-        size += 1
-        event.series, event.time, event.count = series[row], time, clock.count
-        event.horizon = time - clock.time if clock.count else 1
-        event.ticket, event.matured, event.bare = NO_TICKET, 0, 0
-        if np.isnan(values[row]):
-            event.bare = bare
-            continue
-        clock.time = time
-        clock.count += 1
-        for rung in range(1, rungs):
-            horizon = 1 << rung
-            if horizon > clock.count:
-                break
-            for ticket in range(rung * SLOTS, (rung + 1) * SLOTS):
-                if clock.due[ticket] == time:
-                    event.matured |= 1 << ticket
-            if time >= clock.next_issue[rung]:
-                ticket = rung * SLOTS + clock.issued[rung] % SLOTS
-                clock.issued[rung] += 1
-                clock.next_issue[rung] = time + stride(rung)
-                clock.due[ticket] = time + horizon
-                ask = events[size]
-                size += 1
-                ask.series, ask.time = series[row], time + horizon
-                ask.horizon, ask.count = horizon, clock.count
-                ask.ticket, ask.matured, ask.bare = ticket, 0, 0
+    """Follow the last event, which has a value, with those due; return the new size."""
+    event = events[size - 1]
+    time = schedule.time = event.time
+    schedule.count += 1
+    for level in range(1, levels):
+        horizon = 1 << level
+        if horizon > schedule.count:
+            break
+        for slot in range(level * SLOTS, (level + 1) * SLOTS):
+            event.matured |= (schedule.due[slot] == time) << slot
+        if time >= schedule.next_issue[level]:
+            ask = events[size]
+            size += 1
+            start_event(ask, schedule, time + horizon, np.nan)
+            ask.slot = level * SLOTS + schedule.issued[level] % SLOTS
+            ask.clock, ask.year = (
+                event.clock + horizon,
+                event.year + horizon * year_step,
+            )
+            schedule.issued[level] += 1
+            schedule.next_issue[level] = time + stride(level)
+            schedule.due[ask.slot] = ask.time
     return size

@@ -1,94 +1,112 @@
-"""A blend for each horizon. Mixing flat and sloped members by horizon damps trends."""
+"""A blend for each horizon. Mixing flat and sloped members by horizon damps trends.
+
+Inputs: one row of ``event.forecasts``, and the value that its lanes forecast.
+Output: their weighted mean, in a lane of a later row.
+Update: each scored horizon keeps the scores of ``core/blend.py``. A matured forecast
+adds each member's squared error, in units of the blend's own, times
+stride / horizon, since about h forecasts made h steps ahead count as one.
+"""
+
+import math
 
 import numpy as np
+from scipy.special import expit, softmax
 
+from sk_flhsions._engine.core import blend
 from sk_flhsions._engine.core.blend import PENDING, SCORE, mix, score_pending, weigh
-from sk_flhsions._engine.core.jit import Record, inline, kernel
-from sk_flhsions._engine.core.lanes import WIDTH, Lanes, load
-from sk_flhsions._engine.core.storage import Room, Stage, grown
-from sk_flhsions._engine.forecast.events import EVENT, NO_TICKET, SLOTS, locate, stride
+from sk_flhsions._engine.core.jit import Record, inline
+from sk_flhsions._engine.core.lanes import Lanes, get, lane, load, otherwise
+from sk_flhsions._engine.core.memory import first, lowest_bit, view
+from sk_flhsions._engine.core.storage import record
+from sk_flhsions._engine.forecast.events import (
+    EVENT,
+    NOT_PENDING,
+    SLOTS,
+    locate,
+    stride,
+)
+from sk_flhsions._engine.forecast.stage import Room, Stage, joined
 from sk_flhsions._typing import Floats, Records
 
+WIRING = np.dtype(
+    [
+        ("source", "i8"),  # the row that is mixed
+        ("value", "i8"),  # the entry of ``event.values`` that it forecasts
+        ("target", "i8"),  # the row and lane of the result
+        ("lane", "i8"),
+        ("restores", "i8"),  # whether to put the season back
+        ("low", "f8"),  # the result is clipped to these
+        ("high", "f8"),
+    ]
+)
+SETTINGS = np.dtype(blend.RULE.descr + WIRING.descr)
+ABSENT = -math.log(1e-80)  # the handicap of a lane that holds no member
 
-class HorizonBlend(Stage):
-    """The stage that turns eight members' forecasts into one."""
 
-    STATE = ("scores", "offers")
+def stage(room: Room, rule: Records, **wiring: float) -> Stage:
+    """Return a blend by ``rule``, connected by the fields of ``WIRING``."""
+    wires = record(WIRING, **{"low": -math.inf, "high": math.inf, **wiring})
+    arrays = {
+        "scores": (SCORE, (room.levels,)),
+        "pending": (PENDING, (room.levels * SLOTS,)),
+    }
+    return Stage(_blend_horizons, joined(rule, wires), arrays)
 
-    def __init__(self, rule: Records) -> None:
-        self.rule = rule
-        self.scores = np.zeros((0, 0), SCORE)
-        self.offers = np.zeros((0, 0), PENDING)
 
-    def reserve(self, room: Room) -> None:
-        self.scores = grown(self.scores, room.series, room.rungs)
-        self.offers = grown(self.offers, room.series, room.rungs * SLOTS)
-
-    def run(self, events: Records, values: Floats, members: Floats) -> Floats:
-        """Return each event's forecast, and learn its value."""
-        forecasts, at_hand = np.empty(len(events)), np.empty(1, PENDING)
-        state = self.scores, self.offers, self.rule
-        _blend_horizons(*state, at_hand, events, values, members, forecasts)
-        return forecasts
-
-    def weights(self, series: int) -> Floats:
-        """Return the members' weights one step ahead."""
-        asks = np.zeros(WIDTH, EVENT)
-        asks["series"], asks["horizon"], asks["ticket"] = series, 1, NO_TICKET
-        return self.run(asks, np.full(WIDTH, np.nan), np.eye(WIDTH)).clip(0)
+def weights(scores: Records, rule: Records) -> Floats:
+    """Return the members' weights one step ahead."""
+    score, handicap = scores[0], rule["handicap"][0]
+    recent, lasting = (
+        softmax(-score[name] - handicap) for name in ("recent", "lasting")
+    )
+    return recent + expit(score["trust"] - rule["doubt"][0]) * (lasting - recent)
 
 
 @inline
 def _weigh_horizon(
     scores: Records, horizon: int, rule: Record
 ) -> tuple[Lanes, Lanes, float]:
-    """Interpolate the scores between rungs, up to the highest that has any."""
-    rung, part = locate(horizon, len(scores) - 1)
-    while rung > 0 and scores[rung].scale.count == 0:
-        rung, part = rung - 1, 0.0
-    score, first = scores[rung], scores[0]
+    """Interpolate the scores between levels, up to the highest that has any."""
+    level, part = locate(horizon, len(scores) - 1)
+    while level > 0 and scores[level].scale.count == 0:
+        level, part = level - 1, 0.0
+    score, nearest = scores[level], scores[0]
     recent, lasting, trust = load(score.recent), load(score.lasting), score.trust
-    borrowed = rule.borrowing if rung else 0.0
-    if part > 0 and scores[rung + 1].scale.count > 0:
-        score = scores[rung + 1]
+    borrowed = rule.borrowing if level else 0.0
+    if part > 0 and scores[level + 1].scale.count > 0:
+        score = scores[level + 1]
         recent += part * (load(score.recent) - recent)
         lasting += part * (load(score.lasting) - lasting)
         trust += part * (score.trust - trust)
         borrowed = rule.borrowing
-    recent += borrowed * load(first.recent)
-    lasting += borrowed * load(first.lasting)
-    return weigh(recent, lasting, trust + borrowed * first.trust, rule)
+    recent += borrowed * load(nearest.recent)
+    lasting += borrowed * load(nearest.lasting)
+    return weigh(recent, lasting, trust + borrowed * nearest.trust, rule)
 
 
-@kernel
-def _blend_horizons(
-    scores: Records,
-    offers: Records,
-    rules: Records,
-    at_hand: Records,
-    events: Records,
-    values: Floats,
-    members: Floats,
-    forecasts: Floats,
-) -> None:
-    rule = rules[0]
-    for index in range(len(events)):
-        event, value = events[index], values[index]
-        own_scores, own_offers = scores[event.series], offers[event.series]
-        offer = at_hand[0] if event.ticket == NO_TICKET else own_offers[event.ticket]
-        recent, lasting, share = _weigh_horizon(own_scores, event.horizon, rule)
-        lanes = load(members[index])
-        forecasts[index] = mix(offer, lanes, recent, lasting, share)
+def _blend_horizons(call: Record) -> None:
+    rule = first(call.settings, SETTINGS)
+    scores, stored = view(call.arrays[0], SCORE), view(call.arrays[1], PENDING)
+    for event in view(call.events, EVENT):
+        pending = event.at_hand if event.slot == NOT_PENDING else stored[event.slot]
+        recent, lasting, share = _weigh_horizon(scores, event.horizon, rule)
+        members = get(event.forecasts, rule.source)
+        members = otherwise(members, lane(members, 0))
+        forecast = mix(pending, members, recent, lasting, share)
+        if rule.restores:
+            forecast = event.term + event.factor * forecast
+        event.forecasts[rule.target, rule.lane] = min(
+            max(forecast, rule.low), rule.high
+        )
+        value = event.values[rule.value]
         if np.isnan(value) or event.count == 0:
             continue
-        # Rung 0 issues no tickets: bit 0 stands for the offer at hand.
-        matured, ticket = event.matured | 1, 0
+        matured = event.matured | 1  # level 0 stores nothing: bit 0 is this event
         while matured:
-            if matured & 1:
-                rung = ticket // SLOTS
-                steps = stride(rung)
-                # Forecasts h steps ahead overlap, so about h of them count as one.
-                weight = steps / (1 + rule.overlap * ((1 << rung) - 1))
-                offer = own_offers[ticket] if ticket else at_hand[0]
-                score_pending(own_scores[rung], offer, value, weight, steps, rule)
-            matured, ticket = matured >> 1, ticket + 1
+            slot = lowest_bit(matured)
+            matured &= matured - 1
+            level = slot // SLOTS
+            steps = stride(level)
+            weight = steps / (1 + rule.overlap * ((1 << level) - 1))
+            pending = stored[slot] if slot else event.at_hand
+            score_pending(scores[level], pending, value, weight, steps, rule)

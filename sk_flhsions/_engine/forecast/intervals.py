@@ -1,189 +1,244 @@
-"""Half-widths of intervals, calibrated online on the forecaster's own errors.
+"""Quantiles about the median forecast, calibrated on its own errors.
 
-A half-width is the product of the running one-step error, its usual share at that
-phase of the season, the growth of errors up to the horizon, and a multiple. Multiples
-are kept for eight coverages on each rung. Each follows quantile tracking in logs:
-up after a miss and down after a hit, in the ratio that holds its coverage.
+Input: the median in ``event.forecasts[RESULTS]``. Output: ``event.quantiles``.
+A quantile is the median plus a *unit*, the expected absolute error, times a multiple.
+
+The unit is a weighted mean of eight *guides*, such as the recent one-step error. Each
+scored horizon turns a guide into an error by a gain, the ratio of their means, and
+weights the guides by exponentiated gradient on Laplace's likelihood. Each multiple
+follows quantile tracking: log multiple += step (missed - probability beyond it).
 """
 
 import numpy as np
-from scipy.special import stdtrit
 
-from sk_flhsions._engine.core.jit import Record, inline, kernel
+from sk_flhsions._engine.core.blend import softmin
+from sk_flhsions._engine.core.jit import Record, inline
 from sk_flhsions._engine.core.lanes import (
     ROW,
     WIDTH,
     Lanes,
+    absolute,
     exceeds,
     exp,
+    get,
+    lane,
     load,
     maximum,
     minimum,
+    otherwise,
+    put,
     store,
+    total,
 )
-from sk_flhsions._engine.core.scale import CAP, SCALE, update_scale
-from sk_flhsions._engine.core.storage import Room, Stage, grown
-from sk_flhsions._engine.forecast.events import NO_TICKET, SLOTS, locate, stride
-from sk_flhsions._typing import Floats, Records
+from sk_flhsions._engine.core.memory import first, lowest_bit, view
+from sk_flhsions._engine.core.scale import CAP, SCALE, TINY, update_scale
+from sk_flhsions._engine.forecast.events import (
+    EVENT,
+    MEDIAN,
+    MEDIANS,
+    NOT_PENDING,
+    RESULTS,
+    SLOTS,
+    VALUE,
+    locate,
+    stride,
+)
+from sk_flhsions._engine.forecast.periods import PERIOD, phase_of
+from sk_flhsions._engine.forecast.stage import Room, Stage
+from sk_flhsions._typing import Records
 
-COVERAGES = np.array([0.2, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.995])
-TAIL = 5  # degrees of freedom of the Student's t that fills in between the coverages
-# Coverages and weights that integrate squared half-widths to a variance.
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
-QUADRATURE = (_NODES + 1) / 2, _WEIGHTS / 2
-
-# ratio: the mean error on the rung, in one-step scales. evidence: the weight behind it.
-GROWTH = np.dtype([("ratio", "f8"), ("evidence", "f8"), ("log_multiples", *ROW)])
-# Discounted sums of the errors at one phase, in scales, and of their number.
+PENDING = np.dtype([("median", "f8"), ("unit", "f8"), ("guides", *ROW)])
+ERRORS = np.dtype([("scale", SCALE), ("fast", "f8"), ("slow", "f8"), ("last", "f8")])
+# One scored horizon. Errors and guides are averaged in the units then forecast.
+HORIZON = np.dtype(
+    [
+        ("evidence", "f8"),
+        ("error", "f8"),
+        ("guides", *ROW),
+        ("score", *ROW),
+        ("logs", "f8", (2, WIDTH)),  # of the multiples, over Student's t's
+    ]
+)
+# Discounted sums of the one-step errors at one phase, in scales, and of their number.
 PROFILE = np.dtype([("errors", "f8"), ("count", "f8")])
-PROMISE = np.dtype([("forecast", "f8"), ("scale", "f8"), ("widths", *ROW)])
-CALIBRATION = np.dtype(
+RULE = np.dtype(
     [
         ("multiples", *ROW),  # before any tracking
-        ("miss_rates", *ROW),
+        ("tails", *ROW),
         ("steps", *ROW),  # of the tracking
+        ("handicap", *ROW),  # minus the log of each guide's prior weight
         ("scale_rate", "f8"),
-        ("caution", "f8"),  # widths are multiplied by 1 + this / observations
+        ("fast_rate", "f8"),
+        ("slow_rate", "f8"),
+        ("caution", "f8"),  # the unit is multiplied by 1 + this / observations
         ("growth", "f8"),  # prior factor on errors when the horizon doubles
+        ("inertia", "f8"),  # share of the growth seen that the next doubling expects
         ("prior_evidence", "f8"),
         ("most_evidence", "f8"),
+        ("cap", "f8"),  # of one error, in units
+        ("rate", "f8"),  # of the guides' scores
+        ("forgetting", "f8"),
+        ("borrowing", "f8"),  # share of the one-step multiples that others add
         ("profile_prior", "f8"),  # errors' worth of belief that all phases are alike
         ("profile_discount", "f8"),  # at each visit to a phase
     ]
 )
-MOST_RATIO = 30.0  # of one error to its expected size
 MOST_LOG_MULTIPLE = 5.0
 
 
-class Intervals(Stage):
-    """The stage that gives each forecast its half-widths at ``COVERAGES``."""
-
-    STATE = ("scales", "growths", "promises", "profiles")
-
-    def __init__(self, period: int, calibration: Records) -> None:
-        self.calibration = calibration
-        self.scales = np.zeros(0, SCALE)
-        self.growths = np.zeros((0, 0), GROWTH)
-        self.promises = np.zeros((0, 0), PROMISE)
-        self.profiles = np.zeros((0, period), PROFILE)
-
-    def reserve(self, room: Room) -> None:
-        self.scales = grown(self.scales, room.series)
-        self.profiles = grown(self.profiles, room.series)
-        self.growths = grown(self.growths, room.series, room.rungs)
-        self.promises = grown(self.promises, room.series, room.rungs * SLOTS)
-
-    def run(self, events: Records, values: Floats, forecasts: Floats) -> Floats:
-        """Return each event's half-widths, and learn its error."""
-        widths, at_hand = np.empty((len(events), WIDTH)), np.empty(1, PROMISE)
-        state = self.scales, self.growths, self.promises, self.profiles
-        _calibrate(*state, self.calibration, at_hand, events, values, forecasts, widths)
-        return widths
-
-
-def shape(coverages: Floats) -> Floats:
-    """Return the half-widths of Student's t at ``coverages``."""
-    return -stdtrit(TAIL, np.maximum(1 - coverages, 1e-15) / 2)
-
-
-def interpolate(widths: Floats, coverages: Floats) -> Floats:
-    """Return half-widths at any coverages, which never fall as the coverage rises."""
-    knots, wanted = np.r_[0.0, shape(COVERAGES)], shape(coverages)
-    widths = np.maximum.accumulate(np.c_[np.zeros(len(widths)), widths], axis=1)
-    inner = np.minimum(wanted, knots[-1])
-    above = np.searchsorted(knots, inner).clip(1)
-    part = (inner - knots[above - 1]) / (knots[above] - knots[above - 1])
-    low, high = widths[:, above - 1], widths[:, above]
-    between = np.minimum(low + part * (high - low), high)
-    return between * np.maximum(wanted / knots[-1], 1)
+def stage(room: Room, rule: Records) -> Stage:
+    """Return the stage that spreads quantiles about each median."""
+    arrays = {
+        "errors": (ERRORS, (1,)),
+        "horizons": (HORIZON, (room.levels,)),
+        "pending": (PENDING, (room.levels * SLOTS,)),
+        "profile": (PROFILE, (room.periods[0].phases if room.periods else 1,)),
+    }
+    return Stage(_calibrate, rule, arrays)
 
 
 @inline
-def _expect(growths: Records, horizon: int, rule: Record) -> tuple[float, Lanes]:
-    """Return the growth of errors up to ``horizon``, and the log multiples there.
+def _gains(horizons: Records, horizon: int, rule: Record) -> tuple[Lanes, int]:
+    """Return the guides' gains at ``horizon``, and the nearest level that is scored.
 
-    A rung's mean is shrunk towards that of the rung below, grown by the prior.
+    A level's gains are shrunk towards those of the level below, grown by the prior.
     That serves short series, and horizons that have never been scored.
     """
-    rung, part = locate(horizon, 62)
-    ratio = below = 1.0
-    logs = logs_below = load(growths[0].log_multiples)
-    for step in range(1, rung + 1 + (part > 0)):
-        below, logs_below = ratio, logs
-        ratio *= rule.growth
-        if step < len(growths) and growths[step].evidence > 0:
-            seen = growths[step]
+    level, part = locate(horizon, 62)
+    guides, growth, nearest = load(horizons[0].guides), rule.growth, 0
+    error = horizons[0].error
+    share = horizons[0].evidence / (horizons[0].evidence + rule.prior_evidence)
+    error = lane(guides, 0) + share * (error - lane(guides, 0))
+    gains = below = otherwise(error / maximum(guides, 0), 1.0)
+    for step in range(1, level + 1 + (part > 0)):
+        below = gains
+        gains = below * growth
+        if step < len(horizons) and horizons[step].evidence > 0:
+            seen = horizons[step]
             share = seen.evidence / (seen.evidence + rule.prior_evidence)
-            ratio = max(ratio + share * (seen.ratio - ratio), below)
-            logs = load(seen.log_multiples)
-    if part == 0:
-        return ratio, logs
-    return below + part * (ratio - below), logs_below + part * (logs - logs_below)
+            gains += share * (seen.error / load(seen.guides) - gains)
+            found = min(max(lane(gains, 0) / lane(below, 0), 1.0), rule.growth)
+            growth += rule.inertia * (found - growth)
+            nearest = step if step <= level or part > 0.5 else nearest
+    return (below + part * (gains - below) if part else gains), nearest
+
+
+@inline
+def _multiples(horizons: Records, level: int, side: int, rule: Record) -> Lanes:
+    logs = get(horizons[level].logs, side)
+    if level:
+        logs += rule.borrowing * get(horizons[0].logs, side)
+    return load(rule.multiples) * exp(logs)
 
 
 @inline
 def _score(
-    seen: Record, promise: Record, value: float, rung: int, rule: Record
+    horizons: Records,
+    level: int,
+    median: float,
+    unit: float,
+    guides: Lanes,
+    value: float,
+    rule: Record,
 ) -> None:
-    if promise.scale == 0:
-        return
-    error = abs(value - promise.forecast)
-    weight = stride(rung) / (1 << rung)  # forecasts overlap, as in the blend
-    ratio = min(error / promise.scale, MOST_RATIO * max(seen.ratio, 1 + rung))
+    seen, error = horizons[level], (value - median) / unit
+    weight = stride(level) / (1 << level)  # forecasts overlap, as in the blend
+    ratio, guides = min(abs(error), rule.cap), minimum(guides * (1 / unit), 1e150)
     seen.evidence = min(seen.evidence + weight, rule.most_evidence)
-    seen.ratio += weight / seen.evidence * (ratio - seen.ratio)
-    misses = exceeds(error, load(promise.widths))
-    logs = load(seen.log_multiples) + load(rule.steps) * (
-        misses - load(rule.miss_rates)
+    share = weight / seen.evidence
+    seen.error += share * (ratio - seen.error)
+    means = load(seen.guides) + share * (guides - load(seen.guides))
+    store(seen.guides, means)
+    gradient = (1 - ratio / max(seen.error, 0.1)) * (
+        minimum(guides / means, rule.cap) - 1
     )
-    logs = maximum(minimum(logs, MOST_LOG_MULTIPLE), -MOST_LOG_MULTIPLE)
-    store(seen.log_multiples, logs)
+    kept = 1 - rule.forgetting * weight
+    store(seen.score, kept * load(seen.score) + rule.rate * weight * gradient)
+    for side in range(2):
+        misses = exceeds(
+            error * (2 * side - 1), _multiples(horizons, level, side, rule)
+        )
+        logs = get(seen.logs, side) + load(rule.steps) * (misses - load(rule.tails))
+        put(
+            seen.logs,
+            side,
+            maximum(minimum(logs, MOST_LOG_MULTIPLE), -MOST_LOG_MULTIPLE),
+        )
 
 
-@kernel
-def _calibrate(
-    scales: Records,
-    growths: Records,
-    promises: Records,
-    profiles: Records,
-    rules: Records,
-    at_hand: Records,
-    events: Records,
-    values: Floats,
-    forecasts: Floats,
-    widths: Floats,
-) -> None:
-    rule = rules[0]
-    for row in range(len(events)):
-        event, value = events[row], values[row]
-        scale, own_growths = scales[event.series], growths[event.series]
-        own = promises[event.series]
-        promise = at_hand[0] if event.ticket == NO_TICKET else own[event.ticket]
-        profile = profiles[event.series, event.time % profiles.shape[1]]
+def _calibrate(call: Record) -> None:
+    rule, periods = first(call.settings, RULE), view(call.periods, PERIOD)
+    errors, horizons = first(call.arrays[0], ERRORS), view(call.arrays[1], HORIZON)
+    stored, profiles = view(call.arrays[2], PENDING), view(call.arrays[3], PROFILE)
+    for event in view(call.events, EVENT):
+        median, value = event.forecasts[RESULTS, MEDIAN], event.values[VALUE]
+        profile = profiles[phase_of(periods[0], event) if len(periods) else 0]
         share = (profile.errors + rule.profile_prior) / (
             profile.count + rule.profile_prior
         )
-        promise.forecast, promise.scale = forecasts[row], scale.recent * share
-        count = max(event.count, 1)
+        recent, count, row = (
+            errors.scale.recent,
+            max(event.count, 1),
+            event.at_hand.members,
+        )
+        row[0], row[1], row[2] = (
+            recent * share,
+            errors.fast * share,
+            errors.slow * share,
+        )
+        row[3] = abs(median) if len(periods) else errors.slow
+        row[4] = abs(median - errors.last)
+        members = get(event.forecasts, MEDIANS)
+        row[5] = total(absolute(otherwise(members, median) - median))
+        row[6] = event.spreads[0]
+        row[7] = event.spreads[2]
+        guides = otherwise(load(row), row[0]) + 0.05 * row[0]
+        gains, level = _gains(horizons, event.horizon, rule)
+        score = load(horizons[level].score) + load(rule.handicap)
+        candidates = guides * gains
+        if horizons[0].evidence < 3:
+            unit = lane(candidates, 0)
+        else:
+            unit = total(softmin(score) * minimum(candidates, 30 * lane(candidates, 0)))
+        if event.slot != NOT_PENDING:
+            pending = stored[event.slot]
+            pending.median, pending.unit = median, unit
+            store(pending.guides, guides)
         # Until a first error is seen, the level is the only guide to their size.
-        unit = promise.scale if scale.count else 0.1 * abs(forecasts[row]) / count**2
-        ratio, logs = _expect(own_growths, event.horizon, rule)
-        unit *= ratio * (1 + rule.caution / count)
-        store(promise.widths, unit * load(rule.multiples) * exp(logs))
-        store(widths[row], load(promise.widths))
-        if np.isnan(value) or event.count == 0:
+        wide = (
+            unit
+            if errors.scale.count
+            else 0.1 * abs(median) / count**2 * lane(gains, 0)
+        )
+        wide *= 1 + rule.caution / count
+        for side in range(2):
+            widths = wide * _multiples(horizons, level, side, rule)
+            put(event.quantiles, side, median + (2 * side - 1) * widths)
+        if np.isnan(value):
             continue
-        matured, ticket = event.matured | 1, 0
+        errors.last = value
+        if event.count == 0:
+            continue
+        matured = event.matured | 1
         while matured:
-            if matured & 1:
-                rung = ticket // SLOTS
-                promise = own[ticket] if ticket else at_hand[0]
-                _score(own_growths[rung], promise, value, rung, rule)
-            matured, ticket = matured >> 1, ticket + 1
-        error = abs(value - forecasts[row])
-        size = update_scale(scale, error, rule.scale_rate)
-        if profiles.shape[1] > 1 and scale.count:
-            profile.errors = rule.profile_discount * profile.errors + min(
-                error / size, CAP
-            )
-            profile.count = rule.profile_discount * profile.count + 1
+            slot = lowest_bit(matured)
+            matured &= matured - 1
+            centre = median
+            if slot:
+                pending = stored[slot]
+                centre, unit, guides = (
+                    pending.median,
+                    pending.unit,
+                    load(pending.guides),
+                )
+            if unit > TINY:
+                _score(horizons, slot // SLOTS, centre, unit, guides, value, rule)
+        error = abs(value - median)
+        size = update_scale(errors.scale, error, rule.scale_rate)
+        if errors.scale.count:
+            error, newest = min(error, CAP * size), 1 / errors.scale.count
+            errors.fast += max(newest, rule.fast_rate) * (error - errors.fast)
+            errors.slow += max(newest, rule.slow_rate) * (error - errors.slow)
+            if len(profiles) > 1:
+                profile.errors = rule.profile_discount * profile.errors + error / size
+                profile.count = rule.profile_discount * profile.count + 1

@@ -1,37 +1,48 @@
-"""The forecaster's chain of stages, which holds the state of any number of series.
+"""The forecaster's engine as its callers see it. It holds no series of its own."""
 
-Regressors' effects come out first. Each *channel* then takes out one form of season,
-forecasts the rest with eight pools, blends them by horizon, and puts the season
-back. A last blend mixes the channels with the seasonal naive forecast.
-"""
-
-from typing import NamedTuple
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from copy import deepcopy
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sk_flhsions._engine.core.lanes import WIDTH
-from sk_flhsions._engine.core.storage import Room, Stage
-from sk_flhsions._engine.forecast.effects import Effects
-from sk_flhsions._engine.forecast.events import Planner, rungs_for
-from sk_flhsions._engine.forecast.horizons import HorizonBlend
-from sk_flhsions._engine.forecast.intervals import Intervals
-from sk_flhsions._engine.forecast.naive import SeasonalNaive
-from sk_flhsions._engine.forecast.seasons import Seasons
-from sk_flhsions._engine.forecast.separate import SeparatePools
-from sk_flhsions._engine.forecast.trend import TrendPools
-from sk_flhsions._typing import Floats, Ints, Records
+from sk_flhsions._engine.forecast import driver, horizons, order, trend
+from sk_flhsions._engine.forecast.constants import FORMS, Constants, defaults
+from sk_flhsions._engine.forecast.events import LEVELS, levels_for
+from sk_flhsions._engine.forecast.order import Blueprint
+from sk_flhsions._engine.forecast.own_pool import Pool
+from sk_flhsions._engine.forecast.passes import (
+    BLOCK,
+    Piece,
+    Work,
+    on_threads,
+    run_pieces,
+    share_out,
+)
+from sk_flhsions._engine.forecast.periods import Period
+from sk_flhsions._engine.forecast.stage import Room
+from sk_flhsions._engine.forecast.state import Layout, State
+from sk_flhsions._engine.paper.custom import CustomPool
+from sk_flhsions._engine.paper.theory import TheoryPool
+from sk_flhsions._typing import Flags, Floats, Ints
+
+_LEAST_BITS = 4  # of the room for observations, which then doubles as they come
 
 
 class Rows(NamedTuple):
     """Work for the engine, sorted by series. A row whose value is NaN only asks."""
 
     series: Ints
-    times: Ints
+    times: Ints  # in steps; those of a series' values must increase
     values: Floats
-    features: Floats  # one column for each regressor
+    features: Floats  # one column for each regressor; NaN is unknown
+    clocks: Ints | None = None  # the steps by the wall clock; by default the times
+    years: Floats | None = None  # with their fractions; only annual periods need them
 
     def select(self, which: slice | np.ndarray) -> "Rows":
-        return Rows._make(field[which] for field in self)
+        fields: list[Any] = [None if own is None else own[which] for own in self]
+        return Rows(*fields)
 
     def observed(self) -> "Rows":
         """Return the rows that have a value, without a copy if all do."""
@@ -39,112 +50,180 @@ class Rows(NamedTuple):
         return self.select(~missing) if missing.any() else self
 
 
-class Channel:
-    """Pools and their blend, working on values with one form of season taken out."""
+class Result(NamedTuple):
+    """What a pass gives for each row, before that row's value is learnt."""
 
-    def __init__(
-        self, seasons: Seasons | None, pools: TrendPools | SeparatePools, rule: Records
-    ) -> None:
-        self.seasons, self.pools, self.blend = seasons, pools, HorizonBlend(rule)
-
-    def run(self, events: Records, values: Floats) -> Floats:
-        """Return each event's forecast, and learn its value."""
-        if self.seasons is None:
-            return self.blend.run(events, values, self.pools.run(events, values))
-        values, terms = self.seasons.remove(events, values)
-        forecasts = self.blend.run(events, values, self.pools.run(events, values))
-        return self.seasons.restore(forecasts, terms)
+    states: dict[int, State]  # of the series that learnt something, if they are kept
+    forecasts: Floats  # NaN until a series has an observation
+    trends: Floats  # the part of the model that has a level, a slope and seasons
+    knots: Floats  # for distribution.py; no columns unless asked for
 
 
 class Model:
-    """All stages of one forecaster. Different series may run on different threads."""
+    """The stages and constants that a forecaster's series share. It never changes."""
 
     def __init__(
-        self,
-        effects: Effects | None,
-        channels: list[Channel],
-        naives: list[SeasonalNaive],
-        blend: HorizonBlend | None,
-        intervals: Intervals | None,
-        bounds: tuple[float, float],
+        self, blueprint: Blueprint, constants: Constants | None = None
     ) -> None:
-        self.effects, self.channels, self.naives = effects, channels, naives
-        self.blend, self.intervals, self.bounds = blend, intervals, bounds
-        self.planner = Planner()
+        self.blueprint, self.bounds = blueprint, blueprint.bounds
+        self.constants = defaults() if constants is None else constants
+        self._layouts: dict[tuple[tuple[Period, ...], int], Layout] = {}
+        self._blanks: dict[tuple[Period, ...], State] = {}
+        self._pool_bounds = self.bounds if blueprint.theory else None
+        # Calls stay short when a row is costly.
+        cost = (1 + blueprint.width**2 // 400) * (
+            16 if blueprint.aggregator == "flh" else 1
+        )
+        self._block = max(BLOCK // cost, 1)
 
-    @property
-    def stages(self) -> list[Stage]:
-        """Return every stage in use."""
-        stages: list[Stage | None] = [self.planner, self.effects, self.intervals]
-        stages += [*self.naives, self.blend]
-        for channel in self.channels:
-            stages += [channel.seasons, channel.pools, channel.blend]
-        return [stage for stage in stages if stage is not None]
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Model, (self.blueprint, self.constants)
 
-    @property
-    def is_compiled(self) -> bool:
-        """Say whether a run stays within kernels, which cannot raise."""
-        return isinstance(self.channels[0].pools, TrendPools)
+    def layout(self, periods: tuple[Period, ...], observed: int) -> Layout:
+        """Return the layout for so many observations. Its ``size`` is in bytes."""
+        key = periods, max(int(observed).bit_length(), _LEAST_BITS)
+        if key not in self._layouts:
+            rounds, parts = 2 ** key[1] - 1, (self.blueprint, self.constants)
+            room = Room(periods, self.blueprint.width, rounds, levels_for(rounds))
+            point = dict(order.point_stages(parts[0], room, parts[1]))
+            spread = dict(order.spread_stages(parts[0], room, parts[1]))
+            self._layouts.setdefault(key, Layout(room, point | spread, len(point)))
+        return self._layouts[key]
 
-    def reserve(self, series: int, rounds: int, reach: int | None = None) -> None:
-        """Make room for ``series`` series of up to ``rounds`` observations.
-
-        A model that will never be asked past the horizon ``reach`` scores fewer
-        rungs, and gives the same forecasts.
-        """
-        longest = rounds if reach is None else min(rounds, 2 * reach - 1)
-        for stage in self.stages:
-            stage.reserve(Room(series, rounds, rungs_for(longest)))
-
-    def forget(self, series: Ints) -> None:
-        """Put some series back to the start."""
-        for stage in self.stages:
-            stage.forget(series)
+    def blank(self, periods: tuple[Period, ...]) -> State:
+        """Return the state of a series with those periods, before any row."""
+        if periods not in self._blanks:
+            layout = self.layout(periods, 0)
+            buffer = np.zeros(layout.size, np.uint8)
+            self._blanks[periods] = State(layout, buffer, 0, self._new_pool())
+        return self._blanks[periods]
 
     def run(
-        self, rows: Rows, bare: bool = False, spread: bool = False
-    ) -> tuple[Floats, Floats | None]:
-        """Return each row's forecast and, with ``spread``, its half-widths.
+        self,
+        states: Sequence[State] | Mapping[int, State],
+        rows: Rows,
+        *,
+        keep: bool = True,
+        spread: bool = False,
+        bare: Flags | bool = False,
+        reach: int | None = None,
+        threads: int = 1,
+        advance: Callable[[int], object] | None = None,
+    ) -> Result:
+        """Run the rows through their series' states, which are left as they were.
 
-        With ``bare``, asks leave out the seasons. A series with no observation yet
-        has the forecast NaN.
+        Without ``keep``, no state is returned and needless work is skipped: the
+        quantiles unless ``spread``, and horizons that no row needs if none is more than
+        ``reach`` steps from its series' last value. The ``trends`` of ``bare`` asks
+        leave out the seasons. ``advance`` is told of rows as they end.
         """
-        events, places = self.planner.run(*rows[:3], bare)
-        values = rest = _scatter(rows.values, places, len(events))
-        effects: Floats | float = 0.0
-        if self.effects is not None:
-            features = _scatter(rows.features, places, len(events))
-            effects, rest = self.effects.run(events, values, features)
-        forecasts = np.where(events["count"], self._forecast(events, rest), np.nan)
-        widths = None
-        if self.intervals is not None:
-            # A ticket cannot know the regressors to come, so it is scored without.
-            widths = self.intervals.run(events, values - effects, forecasts)
-            widths = widths[places] if spread else None
-        return (forecasts + effects)[places].clip(*self.bounds), widths
+        totals = np.r_[0, np.cumsum(~np.isnan(rows.values))]
+        levels = LEVELS if keep or reach is None else levels_for(2 * reach - 1)
+        answers = np.empty(
+            (len(rows.times), driver.ANSWERS if spread else driver.KNOTS)
+        )
+        work = Work(
+            *_pack(rows, bare),
+            answers,
+            levels,
+            spread or (keep and totals[-1] > 0),
+            self._pool_bounds,
+        )
+        learnt: dict[int, State] = {}
 
-    def _forecast(self, events: Records, values: Floats) -> Floats:
-        # What the regressors leave is not bound by the limits of the series itself.
-        bounds = self.bounds if self.effects is None else (-np.inf, np.inf)
-        forecasts = [c.run(events, values).clip(*bounds) for c in self.channels]
-        if self.blend is None:
-            return forecasts[0]
-        forecasts += [naive.run(events, values, forecasts[0]) for naive in self.naives]
-        forecasts += [forecasts[0]] * (WIDTH - len(forecasts))
-        return self.blend.run(events, values, np.stack(forecasts, axis=1))
+        def run_share(share: list[list[Piece]], stopped: threading.Event) -> None:
+            own = []
+            for series, start, stop in share[0]:
+                stop = stop if len(share) == 1 else share[-1][0].stop
+                count = int(totals[stop] - totals[start])
+                own.append(self.opened(states[series], count))
+                if keep and count:
+                    learnt[series] = own[-1]
+            for pieces in share:
+                if stopped.is_set():
+                    return
+                run_pieces(work, pieces, own)
+                if advance is not None:
+                    advance(pieces[-1].stop - pieces[0].start)
 
-    def expert_weights(self, series: int) -> tuple[Ints, Floats]:
+        on_threads(run_share, list(share_out(rows.series, self._block)), threads)
+        forecasts, trends = (
+            answers[:, driver.FORECAST],
+            answers[:, driver.TREND_FORECAST],
+        )
+        return Result(learnt, forecasts, trends, answers[:, driver.KNOTS :])
+
+    def step(
+        self,
+        state: State,
+        moments: Sequence[tuple[int, int, float]],
+        values: Sequence[float],
+        features: Floats | None = None,
+        spread: bool = False,
+    ) -> tuple[State, Floats]:
+        """Do what ``run`` does for a few rows of one series, in some microseconds.
+
+        A moment is a row's time, clock and year. Each row of the answers has the
+        columns that ``driver.py`` names.
+        """
+        count = sum(value == value for value in values)
+        times = np.array([(time, clock, 0) for time, clock, _ in moments], np.int64)
+        numbers = np.array(
+            [(v, m[2]) for v, m in zip(values, moments, strict=True)], float
+        )
+        if self.blueprint.width:
+            numbers = np.concatenate((numbers, features), axis=1, dtype=float)
+        answers = np.empty((len(times), driver.ANSWERS if spread else driver.KNOTS))
+        state = self.opened(state, count)
+        work = Work(
+            times, numbers, answers, LEVELS, spread or count > 0, self._pool_bounds
+        )
+        run_pieces(work, [Piece(0, 0, len(times))], [state])
+        return state, answers
+
+    def opened(self, state: State, count: int) -> State:
+        """Return a copy of ``state`` that may learn ``count`` values in place."""
+        if count == 0:
+            return state
+        layout, observed = state.layout, state.observed + count
+        if observed > layout.room.rounds:
+            layout = self.layout(layout.room.periods, observed)
+        pool = None if state.pool is None else deepcopy(state.pool)
+        return State(layout, state.copied_into(layout), observed, pool)
+
+    def expert_weights(self, state: State) -> tuple[Ints, Floats]:
         """Return the live experts' ages, and their weights one step ahead."""
-        shares = np.ones(1) if self.blend is None else self.blend.weights(series)
-        combined, time = np.zeros(1), self.planner.clocks["time"][series]
-        for channel, share in zip(self.channels, shares, strict=False):
-            ages, weights = channel.pools.weights(series, time)
-            combined = combined + share * weights @ channel.blend.weights(series)
+        if state.pool is not None:
+            ages, weights = state.pool.weights()
+            return ages - 1, weights / weights.sum()
+
+        def blended(name: str) -> Floats:
+            rule = state.layout.stages[name].settings
+            return horizons.weights(state.arrays(name)["scores"], rule)
+
+        stages, combined = state.layout.stages, np.zeros(1)
+        shares = blended("channels") if "channels" in stages else np.ones(1)
+        time = state.layout.array(state.buffer, "schedule")["time"][0]
+        for form, share in zip(FORMS, shares, strict=False):
+            if f"{form}_pools" in stages:
+                ages, weights = trend.weights(state.arrays(f"{form}_pools"), time)
+                combined = combined + share * weights @ blended(f"{form}_blend")
         return ages, combined / combined.sum()
 
+    def _new_pool(self) -> Pool | None:
+        _, degree, learner, aggregator, theory, _ = self.blueprint
+        if not isinstance(learner, str):
+            return CustomPool(1, degree, learner, aggregator, theory)
+        return TheoryPool(1, degree, learner, aggregator) if theory else None
 
-def _scatter(array: Floats, places: Ints, size: int) -> Floats:
-    """Spread the rows' entries over the events. Tickets get NaN."""
-    result = np.full((size, *array.shape[1:]), np.nan)
-    result[places] = array
-    return result
+
+def _pack(rows: Rows, bare: Flags | bool) -> tuple[Ints, Floats]:
+    times = np.empty((len(rows.times), driver.BARE + 1), np.int64)
+    times[:, driver.TIME] = rows.times
+    times[:, driver.CLOCK] = rows.times if rows.clocks is None else rows.clocks
+    times[:, driver.BARE] = bare & np.isnan(rows.values)
+    numbers = np.empty((len(times), driver.FEATURES + rows.features.shape[1]))
+    numbers[:, driver.OBSERVED] = rows.values
+    numbers[:, driver.YEAR] = 0.0 if rows.years is None else rows.years
+    numbers[:, driver.FEATURES :] = rows.features
+    return times, numbers

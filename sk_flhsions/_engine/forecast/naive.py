@@ -1,45 +1,42 @@
-"""The seasonal naive forecast, a member of the last blend."""
+"""The seasonal naive forecast, which is blended with the channels.
+
+Input: ``event.values[REST]``. Output: a lane of ``event.forecasts[CHANNELS]``.
+Update: a phase keeps its latest value, within ``CAP`` usual changes of the one before.
+"""
 
 import numpy as np
 
-from sk_flhsions._engine.core.jit import kernel
+from sk_flhsions._engine.core.jit import Record
+from sk_flhsions._engine.core.memory import first, view
 from sk_flhsions._engine.core.scale import CAP, SCALE, update_scale
-from sk_flhsions._engine.core.storage import Stage
-from sk_flhsions._typing import Floats, Records
+from sk_flhsions._engine.core.storage import record
+from sk_flhsions._engine.forecast.events import CHANNELS, EVENT, REST
+from sk_flhsions._engine.forecast.periods import PERIOD, phase_of
+from sk_flhsions._engine.forecast.stage import Room, Stage
 
 MEMORY = np.dtype([("value", "f8"), ("seen", "i8")])
+SETTINGS = np.dtype([("period", "i8"), ("lane", "i8")])
 _RATE = 0.05  # of the scale of changes from one period to the next
 
 
-class SeasonalNaive(Stage):
-    """The stage that repeats the latest value of the same phase."""
-
-    STATE = ("phases", "scales")
-
-    def __init__(self, period: int) -> None:
-        self.phases = np.zeros((0, period), MEMORY)
-        self.scales = np.zeros(0, SCALE)
-
-    def run(self, events: Records, values: Floats, fallback: Floats) -> Floats:
-        """Return each event's forecast, which is ``fallback`` at an unseen phase."""
-        forecasts = fallback.copy()
-        _repeat_season(self.phases, self.scales, events, values, forecasts)
-        return forecasts
+def stage(room: Room, period: int, lane: int) -> Stage:
+    """Return the stage that repeats the period of that number, into ``lane``."""
+    phases = room.periods[period].phases
+    arrays = {"phases": (MEMORY, (phases,)), "scale": (SCALE, (1,))}
+    return Stage(_repeat_season, record(SETTINGS, period=period, lane=lane), arrays)
 
 
-@kernel
-def _repeat_season(
-    phases: Records, scales: Records, events: Records, values: Floats, forecasts: Floats
-) -> None:
-    for row in range(len(events)):
-        event, value = events[row], values[row]
-        phase = phases[event.series, event.time % phases.shape[1]]
-        if phase.seen and not event.bare:
-            forecasts[row] = phase.value
+def _repeat_season(call: Record) -> None:
+    settings = first(call.settings, SETTINGS)
+    period = view(call.periods, PERIOD)[settings.period]
+    phases, scale = view(call.arrays[0], MEMORY), first(call.arrays[1], SCALE)
+    for event in view(call.events, EVENT):
+        phase, value = phases[phase_of(period, event)], event.values[REST]
+        is_known = phase.seen and not event.bare
+        event.forecasts[CHANNELS, settings.lane] = phase.value if is_known else np.nan
         if np.isnan(value):
             continue
         if phase.seen:  # even a tiny weight on a huge spike would ruin the blend
-            scale = update_scale(scales[event.series], abs(value - phase.value), _RATE)
-            most = CAP * scale
+            most = CAP * update_scale(scale, abs(value - phase.value), _RATE)
             value = min(max(value, phase.value - most), phase.value + most)
         phase.value, phase.seen = value, 1

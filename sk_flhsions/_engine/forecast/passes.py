@@ -1,51 +1,119 @@
-"""One pass of a model over rows: in blocks that fit the cache, on threads by series."""
+"""One pass over rows: in short calls of the kernel, and on threads by series."""
 
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from sk_flhsions._engine.forecast.intervals import interpolate
-from sk_flhsions._engine.forecast.model import Model, Rows
-from sk_flhsions._typing import Floats
+from sk_flhsions._engine.core.memory import address_of
+from sk_flhsions._engine.forecast import own_pool
+from sk_flhsions._engine.forecast.driver import JOB, drive
+from sk_flhsions._engine.forecast.events import EVENT, LEVELS
+from sk_flhsions._engine.forecast.stage import CALL
+from sk_flhsions._engine.forecast.state import State
+from sk_flhsions._typing import Floats, Ints
 
-BLOCK = 4096  # rows
-_SHARES = 8  # for each thread, so that none idles while another finishes
+BLOCK = 4096  # rows of ordinary cost in one call, between which Ctrl-C is heard
+_EVENTS = 128  # in a block, which then stays in the processor's cache
+_POOL_ROWS = 256  # in one call of a pool that runs from Python
 
 
-def run_rows(
-    model: Model,
-    rows: Rows,
-    coverages: Floats | None = None,
-    bare: bool = False,
-    threads: int = 1,
-    advance: Callable[[int], object] | None = None,
-) -> tuple[Floats, Floats]:
-    """Return each row's forecast, and a half-width for each of ``coverages``.
+class Piece(NamedTuple):
+    """Some consecutive rows of one series."""
 
-    The model must have room for the rows. ``advance`` is told of rows as they end.
-    """
-    size = len(rows.values)
-    forecasts = np.empty(size)
-    widths = np.empty((size, 0 if coverages is None else len(coverages)))
+    series: int
+    start: int
+    stop: int
 
-    def run_share(share: tuple[int, int]) -> None:
-        for start in range(*share, BLOCK):
-            block = slice(start, min(start + BLOCK, share[1]))
-            result = model.run(rows.select(block), bare, coverages is not None)
-            forecasts[block] = result[0]
-            if coverages is not None and result[1] is not None:
-                widths[block] = interpolate(result[1], coverages)
-            if advance is not None:
-                advance(block.stop - start)
 
-    if threads == 1 or size <= BLOCK:
-        run_share((0, size))
-        return forecasts, widths
-    count = min(threads * _SHARES, -(-size // BLOCK))
-    firsts = rows.series[np.arange(count) * size // count]
-    edges = np.unique(np.r_[np.searchsorted(rows.series, firsts), size])
-    with ThreadPoolExecutor(threads) as executor:
-        list(executor.map(run_share, pairwise(edges.tolist())))
-    return forecasts, widths
+class Work(NamedTuple):
+    """A pass, with its rows in the columns that ``driver.drive`` takes."""
+
+    times: Ints
+    numbers: Floats
+    answers: Floats
+    levels: int  # the most that are scored
+    spread: bool  # whether the stages after the point forecast run
+    pool_bounds: tuple[float, float] | None
+
+
+class _Workspace(threading.local):
+    def __init__(self) -> None:
+        self.events, self.call = np.zeros(_EVENTS, EVENT), np.zeros(1, CALL)
+
+
+_workspace = _Workspace()
+
+
+def run_pieces(work: Work, pieces: list[Piece], states: list[State]) -> None:
+    """Run each piece on its state, in place."""
+    jobs = []
+    for (_, start, stop), state in zip(pieces, states, strict=True):
+        layout = state.layout
+        stages = len(layout.stages) if work.spread else layout.point
+        if state.pool is not None:
+            _run_around_pool(work, state, range(start, stop), stages)
+            continue
+        span = address_of(state.buffer), layout.size
+        calls = layout.calls(0, stages)
+        jobs.append((span, calls, start, stop, work.levels, layout.year_step, 0))
+    if jobs:
+        drive(np.array(jobs, JOB), *work[:3], _workspace.events, _workspace.call)
+
+
+def _run_around_pool(work: Work, state: State, rows: range, stages: int) -> None:
+    layout, buffer, _, pool = state
+    assert pool is not None
+    place = [stage.function for stage in layout.stages.values()].index(None)
+    events = np.zeros(min(len(rows), _POOL_ROWS) * LEVELS, EVENT)
+    span, call = (address_of(buffer), layout.size), np.zeros(1, CALL)
+    for start in rows[::_POOL_ROWS]:
+        edges = start, min(start + _POOL_ROWS, rows.stop)
+        job = span, layout.calls(0, place), *edges, work.levels, layout.year_step, 0
+        jobs = np.array([job], JOB)
+        drive(jobs, *work[:3], events, call)
+        own_pool.run(pool, events[: jobs["planned"][0]], work.pool_bounds)
+        jobs["calls"][0] = layout.calls(place + 1, stages)
+        drive(jobs, *work[:3], events, call)
+
+
+def share_out(series: Ints, block: int) -> Iterator[list[list[Piece]]]:
+    """Yield shares of whole series, each as the calls that it takes in turn."""
+    starts = np.flatnonzero(np.diff(series, prepend=-1))
+    stops = [*starts[1:].tolist(), len(series)]
+    call: list[Piece] = []
+    for one, start, stop in zip(
+        series[starts].tolist(), starts.tolist(), stops, strict=False
+    ):
+        if call and stop - call[0].start > block:
+            yield [call]
+            call = []
+        if stop - start <= block:
+            call.append(Piece(one, start, stop))
+        else:
+            firsts = range(start, stop, block)
+            yield [[Piece(one, row, min(row + block, stop))] for row in firsts]
+    if call:
+        yield [call]
+
+
+def on_threads(
+    run: Callable[[list[list[Piece]], threading.Event], None],
+    shares: list[list[list[Piece]]],
+    threads: int,
+) -> None:
+    """Run every share. ``run`` must return soon once the event is set."""
+    stopped = threading.Event()
+    if threads == 1 or len(shares) < 2:
+        for share in shares:
+            run(share, stopped)
+        return
+    executor = ThreadPoolExecutor(threads)
+    try:
+        for future in [executor.submit(run, share, stopped) for share in shares]:
+            future.result()
+    finally:
+        stopped.set()
+        executor.shutdown(cancel_futures=True)

@@ -1,5 +1,10 @@
 """Seasonal indices, learnt from the gap to the centred moving average.
 
+Input: ``event.values[REST]``. Outputs: ``event.values[ADJUSTED]``, and the ``term`` and
+``factor`` that put the season back.
+Update: index += max(rate, 1 / count) (gap - index), where the gap is a value less the
+mean of the period about it, and is over that mean in the multiplicative form.
+
 The gap at a time is known half a period later, which is before its phase returns.
 Each phase keeps eight indices, which differ in memory and shrinkage. One is always
 zero. They are weighted by how well they foretold the gaps, so a season that is
@@ -10,7 +15,7 @@ what the shorter ones leave.
 import numpy as np
 
 from sk_flhsions._engine.core.blend import softmin
-from sk_flhsions._engine.core.jit import Record, inline, kernel
+from sk_flhsions._engine.core.jit import Record, inline
 from sk_flhsions._engine.core.lanes import (
     ROW,
     Lanes,
@@ -21,11 +26,14 @@ from sk_flhsions._engine.core.lanes import (
     store,
     total,
 )
+from sk_flhsions._engine.core.memory import first, view
 from sk_flhsions._engine.core.scale import SCALE, update_scale
-from sk_flhsions._engine.core.storage import Stage
-from sk_flhsions._typing import Floats, Ints, Records
+from sk_flhsions._engine.forecast.events import ADJUSTED, EVENT, REST
+from sk_flhsions._engine.forecast.periods import PERIOD, phase_of
+from sk_flhsions._engine.forecast.stage import Room, Stage, joined
+from sk_flhsions._typing import Records
 
-ADDITIVE, MULTIPLICATIVE = range(2)
+ADDITIVE, MULTIPLICATIVE, NONE = range(3)
 
 # One period of one series. The moving window is held relative to the first value.
 CYCLE = np.dtype(
@@ -38,8 +46,16 @@ CYCLE = np.dtype(
         ("scale", SCALE),
     ]
 )
-PHASE = np.dtype([("value", "f8"), ("seen", "i8"), ("count", "f8"), ("index", *ROW)])
-HABIT = np.dtype(
+PHASE = np.dtype(
+    [
+        ("value", "f8"),  # the window's entry at this place, which goes by steps
+        ("seen", "i4"),
+        ("shift", "i4"),  # from this place to that entry's phase
+        ("count", "f8"),  # of the gaps in this phase's indices
+        ("index", *ROW),
+    ]
+)
+RULE = np.dtype(
     [
         ("memory_rate", *ROW),  # least share of a new gap in the index
         ("shrinkage", *ROW),  # the index is multiplied by count / (count + this)
@@ -52,59 +68,49 @@ HABIT = np.dtype(
         ("least_factor", "f8"),  # by which a value is divided
     ]
 )
+SETTINGS = np.dtype([*RULE.descr, ("form", "i8")])
 
 
-class Seasons(Stage):
-    """The stage that takes one form of season out of values, and puts it back."""
-
-    STATE = ("cycles", "phases")
-
-    def __init__(self, form: int, periods: tuple[int, ...], habit: Records) -> None:
-        self.form, self.habit = form, habit
-        self.periods = np.array(periods, np.int64)
-        self.cycles = np.zeros((0, len(periods)), CYCLE)
-        self.phases = np.zeros((0, sum(periods)), PHASE)
-
-    def remove(self, events: Records, values: Floats) -> tuple[Floats, Floats]:
-        """Learn the values; return them adjusted, and each event's seasonal term."""
-        adjusted, terms = np.empty((2, len(events)))
-        state = self.cycles, self.phases, self.periods, self.habit
-        _remove_seasons(*state, self.form, events, values, adjusted, terms)
-        return adjusted, terms
-
-    def restore(self, forecasts: Floats, terms: Floats) -> Floats:
-        """Turn forecasts of adjusted values into forecasts of values."""
-        return forecasts + terms if self.form == ADDITIVE else forecasts * terms
+def stage(room: Room, form: int, rule: Records) -> Stage:
+    """Return the stage that takes one form of season out of the values."""
+    arrays = {
+        "cycles": (CYCLE, (len(room.periods),)),
+        "phases": (PHASE, (sum(period.phases for period in room.periods),)),
+    }
+    if form == NONE:
+        arrays = {}
+    settings = joined(rule, np.array([form], [("form", "i8")]))
+    return Stage(_remove_seasons, settings, arrays)
 
 
 @inline
-def _candidates(phase: Record, habit: Record) -> Lanes:
-    return load(phase.index) * (phase.count / (phase.count + load(habit.shrinkage)))
+def _candidates(phase: Record, rule: Record) -> Lanes:
+    return load(phase.index) * (phase.count / (phase.count + load(rule.shrinkage)))
 
 
 @inline
-def _index(cycle: Record, phase: Record, habit: Record) -> float:
-    return total(load(cycle.weights) * _candidates(phase, habit))
+def _index(cycle: Record, phase: Record, rule: Record) -> float:
+    return total(load(cycle.weights) * _candidates(phase, rule))
 
 
 @inline
 def _learn_gap(
-    cycle: Record, phase: Record, period: int, gap: float, size: float, habit: Record
+    cycle: Record, phase: Record, period: int, gap: float, size: float, rule: Record
 ) -> None:
     """Score the candidates on one gap, then average it in. An index is in ``size``s."""
-    errors = gap - size * _candidates(phase, habit)
+    errors = gap - size * _candidates(phase, rule)
     error = total(load(cycle.weights) * errors) if phase.count else gap
-    scale = update_scale(cycle.scale, abs(error), habit.scale_rate)
+    scale = update_scale(cycle.scale, abs(error), rule.scale_rate)
     if phase.count:
         errors *= 1 / scale
-        losses = minimum(errors * errors, habit.cap)
-        score = load(cycle.score) * (1 - habit.forgetting / period)
-        store(cycle.score, score + habit.rate * (losses - least(losses)) + 1e-100)
-        most = habit.outlier * scale
+        losses = minimum(errors * errors, rule.cap)
+        score = load(cycle.score) * (1 - rule.forgetting / period)
+        store(cycle.score, score + rule.rate * (losses - least(losses)) + 1e-100)
+        most = rule.outlier * scale
         gap += min(max(error, -most), most) - error
-    store(cycle.weights, softmin(load(cycle.score) + load(habit.handicap)))
+    store(cycle.weights, softmin(load(cycle.score) + load(rule.handicap)))
     phase.count += 1
-    share = maximum(load(habit.memory_rate), 1 / phase.count)
+    share = maximum(load(rule.memory_rate), 1 / phase.count)
     store(phase.index, load(phase.index) + share * (gap / size - load(phase.index)))
 
 
@@ -131,10 +137,10 @@ def _level(cycle: Record, phases: Records, latest: int) -> float:
 def _observe(
     cycle: Record,
     phases: Records,
-    form: int,
     event: Record,
+    phase: int,
     value: float,
-    habit: Record,
+    rule: Record,
 ) -> None:
     """Slide the window up to the event, and learn each gap that it uncovers."""
     period, missing = len(phases), event.horizon - 1
@@ -146,53 +152,49 @@ def _observe(
         place, seen, entry = time % period, time == event.time, value - cycle.first
         if not seen:
             entry = _level(cycle, phases, time - 1)
-            size = cycle.first + entry if form == MULTIPLICATIVE else 1.0
-            entry += size * _index(cycle, phases[place], habit)
+            size = cycle.first + entry if rule.form == MULTIPLICATIVE else 1.0
+            own = phases[(phase + time - event.time) % period]
+            entry += size * _index(cycle, own, rule)
         before = cycle.sum
         _slide(cycle, phases, place, entry, seen)
-        centre, even = phases[(time - period // 2) % period], 1 - period % 2
+        phases[place].shift = phase + time - event.time - place
+        middle, even = place - period // 2, 1 - period % 2
+        centre = phases[middle]
         if cycle.filled < period + even or not centre.seen:
             continue
         mean = (cycle.sum + before) / (2 * period) if even else cycle.sum / period
         gap, size = centre.value - mean, 1.0
-        if form == MULTIPLICATIVE:
+        if rule.form == MULTIPLICATIVE:
             size = cycle.first + mean
             if abs(size) <= 1e-9 * abs(cycle.first):
                 continue
             gap = size * min(max(gap / size, -1.0), period - 1.0)
-        _learn_gap(cycle, centre, period, gap, size, habit)
+        own = phases[(middle + centre.shift) % period]
+        _learn_gap(cycle, own, period, gap, size, rule)
 
 
-@kernel
-def _remove_seasons(
-    cycles: Records,
-    phases: Records,
-    periods: Ints,
-    habits: Records,
-    form: int,
-    events: Records,
-    values: Floats,
-    adjusted: Floats,
-    terms: Floats,
-) -> None:
-    habit = habits[0]
-    for row in range(len(events)):
-        event, value = events[row], values[row]
-        series, start, term = event.series, 0, 0.0 if form == ADDITIVE else 1.0
-        for which in range(0 if event.bare else len(periods)):
-            period, cycle = periods[which], cycles[series, which]
-            own = phases[series, start : start + period]
-            start += period
-            index = _index(cycle, own[event.time % period], habit)
-            term = term + index if form == ADDITIVE else term * (1 + index)
+def _remove_seasons(call: Record) -> None:
+    rule, periods = first(call.settings, SETTINGS), view(call.periods, PERIOD)
+    cycles, phases = view(call.arrays[0], CYCLE), view(call.arrays[1], PHASE)
+    for event in view(call.events, EVENT):
+        value, term, factor = event.values[REST], 0.0, 1.0
+        for which in range(0 if event.bare or rule.form == NONE else len(periods)):
+            period, cycle = periods[which], cycles[which]
+            own = phases[period.start : period.start + period.phases]
+            phase = phase_of(period, event)
+            index = _index(cycle, own[phase], rule)
+            if rule.form == ADDITIVE:
+                term += index
+            else:
+                factor *= 1 + index
             if np.isnan(value):
                 continue
-            _observe(cycle, own, form, event, value, habit)
-            if form == ADDITIVE:
+            _observe(cycle, own, event, phase, value, rule)
+            if rule.form == ADDITIVE:
                 value -= index
-            elif 1 + index >= habit.least_factor:
+            elif 1 + index >= rule.least_factor:
                 value /= 1 + index
             else:  # a phase near zero says little of the level
                 level = cycle.first + _level(cycle, own, event.time)
-                value = level + (value - level * (1 + index)) / habit.least_factor
-        adjusted[row], terms[row] = value, term
+                value = level + (value - level * (1 + index)) / rule.least_factor
+        event.values[ADJUSTED], event.term, event.factor = value, term, factor

@@ -1,17 +1,25 @@
 """Eight pools of experts on powers of age: the self-tuning form of FLH-SIONS.
 
+Input: ``event.values[ADJUSTED]``. Output: ``event.forecasts[POOLS]``.
+Update: with residual r, covariates x and inverse curvature P, an expert takes the
+Newton step P -= c P x x' P / (1 + c x' P x), coefficients += g P x, where g and c are
+the gradient and SIONS's curvature of Student's t loss at r. Its weight is multiplied
+by its likelihood. Each round one expert is born at the pool's mean, and some expire.
+
 An expert's fields are its weight, its coefficients, and the upper triangle of its
 inverse curvature. Coefficients are kept about the present, so the first is the level
 and the second the slope, and the level is relative to the last observation. That
 spans the same lines as [1, age], and loses no precision with age or offset.
 """
 
-from typing import TypeAlias
+import functools
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from sk_flhsions._engine.core import lifetimes
-from sk_flhsions._engine.core.jit import Record, inline, kernel
+from sk_flhsions._engine.core.jit import Record, inline
 from sk_flhsions._engine.core.lanes import (
     ROW,
     WIDTH,
@@ -24,12 +32,13 @@ from sk_flhsions._engine.core.lanes import (
     put,
     repeat,
     scratch,
-    store,
     total,
 )
-from sk_flhsions._engine.core.lifetimes import LEAST_WEIGHT, WEIGHT
+from sk_flhsions._engine.core.lifetimes import LEAST_WEIGHT, LIFE, WEIGHT
+from sk_flhsions._engine.core.memory import first, table, view
 from sk_flhsions._engine.core.scale import SCALES, update_scales
-from sk_flhsions._engine.core.storage import Room, Stage, grown
+from sk_flhsions._engine.forecast.events import ADJUSTED, EVENT, POOLS
+from sk_flhsions._engine.forecast.stage import FLOAT, Room, Stage
 from sk_flhsions._limits import MAX_DEGREE
 from sk_flhsions._typing import Floats, Ints, Records
 from sk_flhsions.aggregators._lifetimes import AFLH, most_alive
@@ -61,38 +70,24 @@ RECIPE = np.dtype(
 _KEPT = 1 - 1e-11
 
 
-class TrendPools(Stage):
-    """The stage that gives each event eight forecasts, one from each pool."""
+def stage(room: Room, degree: int, recipe: Records) -> Stage:
+    """Return the stage that gives each event eight forecasts, one from each pool."""
+    fields = _entry(degree + 1, degree, degree) + 1
+    slots = most_alive(int(recipe["schedule"][0]), room.rounds) + 1
+    arrays = {
+        "pool": (POOL, (1,)),
+        "lives": (LIFE, (slots,)),
+        "experts": (FLOAT, (slots, fields, WIDTH)),
+        "mixture": (FLOAT, (fields, WIDTH)),  # the experts' weighted mean
+    }
+    return Stage(_for_degree(degree), recipe, arrays)
 
-    STATE = ("pools", "lives", "experts", "mixtures")
 
-    def __init__(self, degree: int, recipe: Records) -> None:
-        self.degree, self.recipe = degree, recipe
-        fields = _entry(degree + 1, degree, degree) + 1
-        self.pools = np.zeros(0, POOL)
-        self.lives = np.zeros((0, 0), lifetimes.LIFE)
-        self.experts = np.zeros((0, 0, fields, WIDTH))
-        self.mixtures = np.zeros((0, fields, WIDTH))  # the experts' weighted mean
-
-    def reserve(self, room: Room) -> None:
-        slots = most_alive(int(self.recipe["schedule"][0]), room.rounds) + 1
-        self.pools = grown(self.pools, room.series)
-        self.lives = grown(self.lives, room.series, slots)
-        self.experts = grown(self.experts, room.series, slots)
-        self.mixtures = grown(self.mixtures, room.series)
-
-    def run(self, events: Records, values: Floats) -> Floats:
-        """Return the pools' forecasts for each event, and learn its value."""
-        members, powers = np.empty((len(events), WIDTH)), (0,) * (self.degree + 1)
-        state = self.pools, self.lives, self.experts, self.mixtures
-        _run_pools(*state, powers, self.recipe, events, values, members)
-        return members
-
-    def weights(self, series: int, time: int) -> tuple[Ints, Floats]:
-        """Return the live experts' ages at ``time``, and their weights in each pool."""
-        alive = self.pools["alive"][series]
-        weights = self.experts[series, :alive, WEIGHT]
-        return time - self.lives["born"][series, :alive] + 1, weights / weights.sum(0)
+def weights(arrays: Mapping[str, Any], time: int) -> tuple[Ints, Floats]:
+    """Return the live experts' ages at ``time``, and their weights in each pool."""
+    alive = arrays["pool"]["alive"][0]
+    own = arrays["experts"][:alive, WEIGHT]
+    return time - arrays["lives"]["born"][:alive] + 1, own / own.sum(0)
 
 
 @inline
@@ -288,26 +283,24 @@ def _learn(
         pool.asleep += 1
 
 
-@kernel
-def _run_pools(
-    pools: Records,
-    lives: Records,
-    experts: Floats,
-    mixtures: Floats,
-    powers: Powers,
-    recipes: Records,
-    events: Records,
-    values: Floats,
-    members: Floats,
-) -> None:
-    recipe = recipes[0]
-    damping = load(recipe.damping)
-    for index in range(len(events)):
-        event, value = events[index], values[index]
-        series = event.series
-        pool, mixture = pools[series], mixtures[series]
-        reach = event.horizon / (1 + damping * max(event.horizon - 1, 0))
-        store(members[index], pool.last + _extrapolate(mixture, powers, reach))
-        if not np.isnan(value):
-            own_lives, own_experts = lives[series], experts[series]
-            _learn(pool, own_lives, own_experts, mixture, powers, event, value, recipe)
+@functools.cache
+def _for_degree(degree: int) -> Callable[[Record], None]:
+    powers = (0,) * (degree + 1)
+    fields = _entry(degree + 1, degree, degree) + 1
+
+    def run_pools(call: Record) -> None:
+        recipe, pool = first(call.settings, RECIPE), first(call.arrays[0], POOL)
+        lives = view(call.arrays[1], LIFE)
+        experts = table(call.arrays[2], FLOAT, (fields, WIDTH))
+        mixture = table(call.arrays[3], FLOAT, (WIDTH,))
+        damping = load(recipe.damping)
+        for event in view(call.events, EVENT):
+            reach = event.horizon / (1 + damping * max(event.horizon - 1, 0))
+            put(
+                event.forecasts, POOLS, pool.last + _extrapolate(mixture, powers, reach)
+            )
+            value = event.values[ADJUSTED]
+            if not np.isnan(value):
+                _learn(pool, lives, experts, mixture, powers, event, value, recipe)
+
+    return run_pools

@@ -1,0 +1,51 @@
+"""What every stage of the forecaster is: a function, its settings and its arrays.
+
+The function takes one ``CALL``. It goes through ``call.events`` in order, writes its
+outputs into each, and learns from those that have a value. Its arrays are its part
+of one series' state, and are all zeros until that series has learnt something.
+An event without a value must change no array, except to store a pending forecast.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sk_flhsions._engine.core.memory import SPAN
+from sk_flhsions._engine.forecast.periods import Period
+from sk_flhsions._typing import Records
+
+MOST_ARRAYS = 6
+FLOAT = np.dtype("f8")
+CALL = np.dtype(
+    [
+        ("function", "i8"),
+        ("events", SPAN),
+        ("settings", SPAN),
+        ("periods", SPAN),  # the series' own, as ``periods.PERIOD``
+        ("arrays", SPAN, (MOST_ARRAYS,)),
+    ]
+)
+
+
+class Room(NamedTuple):
+    """What sets the size of a series' state."""
+
+    periods: tuple[Period, ...]
+    width: int  # columns of X
+    rounds: int  # the most observations that it can learn
+    levels: int  # scored horizons
+
+
+class Stage(NamedTuple):
+    """One step of the forecaster. Arrays may grow along their first axis only."""
+
+    function: Callable[..., None] | None  # None runs in Python: see own_pool.py
+    settings: Records
+    arrays: dict[str, tuple[np.dtype[Any], tuple[int, ...]]]  # dtype and shape
+
+
+def joined(*records: Records) -> Records:
+    """Return one record that has the fields of all."""
+    fields = [(n, own.dtype[n]) for own in records for n in own.dtype.names or ()]
+    return np.frombuffer(b"".join(own.tobytes() for own in records), fields).copy()
