@@ -5,13 +5,15 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import ClassifierMixin
-from sklearn.utils.multiclass import check_classification_targets, unique_labels
-from sklearn.utils.validation import validate_data
 
-from sk_flhsions._engine.regression.kernels import LEAST_CHANCE
-from sk_flhsions._engine.regression.logistic_pool import LogisticPool
-from sk_flhsions._engine.regression.single_pool import SinglePoolModel
-from sk_flhsions._tabular import TabularEstimator, fresh_models
+from sk_flhsions._engine.regression.scoring import LEAST_CHANCE
+from sk_flhsions._inputs.features import (
+    number_labels,
+    plain_labels,
+    read_classes,
+    read_labels,
+)
+from sk_flhsions._tabular import TabularEstimator
 from sk_flhsions._typing import Floats
 from sk_flhsions.learners import Learner
 from sk_flhsions.learners._protocol import check_learner
@@ -24,8 +26,8 @@ class FLHSIONSClassifier(ClassifierMixin, TabularEstimator):
 
     Rows must be in time order. They are learnt in one pass, by experts that start
     at different rows and are mixed as probabilities. Features are scaled online, so
-    their units and offsets do not matter. With more than two classes, each is learnt
-    against the rest.
+    their units and offsets do not matter. They may be sparse, and NaN marks one that
+    is unknown. More than two classes share one softmax.
 
     Parameters
     ----------
@@ -38,8 +40,9 @@ class FLHSIONSClassifier(ClassifierMixin, TabularEstimator):
         The highest power of age in a coefficient's path: 0 for steps, 1 for straight
         lines, up to 3. 0 is up to four times faster than 1.
     base_learner : "logistic" or Learner, default="logistic"
-        How each expert learns: by AIOLI, or by a learner object that predicts
-        logits. An object runs in Python, and so slowly.
+        How each expert learns: by compiled Newton steps, or by a learner object that
+        predicts a logit. An object runs in Python, and so slowly, and learns each
+        class against the rest.
     aggregator : {"aflh", "pae", "flh"}, default="aflh"
         Which experts stay alive. ``"flh"`` keeps all, and takes quadratic time.
     fit_intercept : bool, default=True
@@ -101,7 +104,7 @@ class FLHSIONSClassifier(ClassifierMixin, TabularEstimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features)
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
             The features, oldest row first.
         y : array-like of shape (n_samples,)
             The labels, of two classes or more.
@@ -123,7 +126,7 @@ class FLHSIONSClassifier(ClassifierMixin, TabularEstimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features)
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
             The features, oldest row first.
         y : array-like of shape (n_samples,)
             The labels.
@@ -137,7 +140,7 @@ class FLHSIONSClassifier(ClassifierMixin, TabularEstimator):
         """
         if classes is None and not self.__sklearn_is_fitted__():
             raise ValueError("classes must be passed on the first call to partial_fit.")
-        self.progressive_predict_proba(X, y, classes)
+        self._continue(X, y, classes)
         return self
 
     def predict(self, X: ArrayLike) -> NDArray[Any]:
@@ -145,7 +148,7 @@ class FLHSIONSClassifier(ClassifierMixin, TabularEstimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features)
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
             The features.
 
         Returns
@@ -160,7 +163,7 @@ class FLHSIONSClassifier(ClassifierMixin, TabularEstimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features)
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
             The features.
 
         Returns
@@ -177,7 +180,7 @@ class FLHSIONSClassifier(ClassifierMixin, TabularEstimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features)
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
             The features, oldest row first.
         y : array-like of shape (n_samples,)
             The labels.
@@ -199,7 +202,7 @@ class FLHSIONSClassifier(ClassifierMixin, TabularEstimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features)
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
             The features, oldest row first.
         y : array-like of shape (n_samples,)
             The labels.
@@ -220,7 +223,7 @@ class FLHSIONSClassifier(ClassifierMixin, TabularEstimator):
         >>> model.progressive_predict_proba([[0.3]], ["wet"], classes=["dry", "wet"])
         array([[0.5, 0.5]])
         """
-        return self._learn(X, y, classes, restart=not self.__sklearn_is_fitted__())
+        return _normalise(self._continue(X, y, classes))
 
     @property
     def coef_(self) -> Floats:
@@ -232,67 +235,67 @@ class FLHSIONSClassifier(ClassifierMixin, TabularEstimator):
         """The experts' mean intercepts for the next row."""
         return self._coefficients()[0]
 
+    def _continue(
+        self, X: ArrayLike, y: ArrayLike, classes: ArrayLike | None
+    ) -> Floats:
+        """Learn further rows, by the short way if they allow it."""
+        if (rows := self._plain(X)) is not None:
+            numbers = plain_labels(y, len(rows), self.classes_, classes)
+            if numbers is not None:
+                return self._step(rows, self._targets(numbers))
+        return self._learn(X, y, classes, restart=not self.__sklearn_is_fitted__())
+
     def _learn(
         self, X: ArrayLike, y: ArrayLike, classes: ArrayLike | None, restart: bool
     ) -> Floats:
-        with self._unchanged_on_error():
-            rows, labels = validate_data(self, X, y, reset=restart, dtype=np.float64)
-            check_classification_targets(labels)
-            if restart:
-                self.classes_ = unique_labels(labels if classes is None else classes)
-                self._start(rows.shape[1])
-            elif classes is not None and not np.array_equal(
-                unique_labels(classes), self.classes_
-            ):
-                raise ValueError(
-                    f"`classes={classes!r}` is not the same as on last call to "
-                    f"partial_fit, was: {self.classes_!r}"
-                )
-            return _normalise(self._run(rows, self._encode(labels)))
+        draft = self._draft()
+        rows, labels = read_labels(draft, X, y, restart)
+        if restart:
+            draft.classes_ = read_classes(labels if classes is None else classes)
+            draft._start()
+        elif classes is not None and not np.array_equal(
+            read_classes(classes), self.classes_
+        ):
+            raise ValueError(
+                f"`classes={classes!r}` is not the same as on last call to "
+                f"partial_fit, was: {self.classes_!r}"
+            )
+        chances = draft._run(
+            rows, draft._targets(number_labels(labels, draft.classes_))
+        )
+        self.__dict__ = vars(draft)
+        return chances
 
-    def _start(self, n_features: int) -> None:
-        """Check the arguments, and make a model for each class, or one for two."""
+    def _start(self) -> None:
+        """Check the arguments, and make the models."""
         learner = check_learner(self.base_learner, ("logistic",))
-        self._settings = settings = self._check_settings(learner, n_features)
+        settings = self._check_settings("logistic")
         if len(self.classes_) < 2:
             raise ValueError(
                 f"{type(self).__name__} needs at least 2 classes, got "
                 f"{len(self.classes_)} class: {self.classes_.tolist()}. To start "
                 "before all have appeared, pass classes to partial_fit."
             )
-        count = 1 if len(self.classes_) == 2 else len(self.classes_)
+        logits = 1 if len(self.classes_) == 2 else len(self.classes_)
         if isinstance(learner, str):
-            self._models = fresh_models(settings, count)
-            return
-        shape = (n_features + settings.intercept, settings.degree)
-        self._models = [
-            SinglePoolModel(
-                LogisticPool(*shape, learner, settings.aggregator),
-                n_features,
-                settings.intercept,
-            )
-            for _ in range(count)
-        ]
+            self._start_models(settings._replace(outputs=logits), 1, learner, None)
+        else:  # an object gives one logit, so it learns each class against the rest
+            self._start_models(settings, logits, learner, None)
 
-    def _encode(self, labels: NDArray[Any]) -> Floats:
-        """Return a column of 0 and 1 for each model."""
-        matches = labels.astype(object)[:, np.newaxis] == self.classes_.astype(object)
-        unknown = labels[~matches.any(axis=1)]
-        if len(unknown):
-            raise ValueError(
-                f"y has labels {np.unique(unknown).tolist()} that are not in classes "
-                f"{self.classes_.tolist()}. Name every class in the first call to "
-                "partial_fit."
-            )
-        return matches[:, -len(self._models) :].astype(np.float64)
+    def _targets(self, numbers: Floats) -> Floats:
+        """Return a column for each model: the class's number, or 1 for its own."""
+        column = numbers[:, np.newaxis]
+        if len(self._models) == 1:
+            return column
+        return (column == np.arange(len(self._models))).astype(np.float64)
 
     def _likeliest(self, probabilities: Floats) -> NDArray[Any]:
         return self.classes_[probabilities.argmax(axis=1)]
 
 
 def _normalise(chances: Floats) -> Floats:
-    """Turn each model's probability of its own class into those of all classes."""
+    """Turn the models' outputs into probabilities that are positive and sum to 1."""
     chances = chances.clip(LEAST_CHANCE, 1 - LEAST_CHANCE)
     if chances.shape[1] == 1:
-        return np.hstack([1 - chances, chances])
+        return np.concatenate([1 - chances, chances], axis=1)
     return chances / chances.sum(axis=1, keepdims=True)

@@ -1,18 +1,15 @@
 """The scikit-learn regressor."""
 
+import math
 from typing import Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_array, validate_data
 
 from sk_flhsions._checks import check_bounds, check_integer, check_option
-from sk_flhsions._engine.paper.custom import CustomPool
-from sk_flhsions._engine.paper.theory import TheoryPool
-from sk_flhsions._engine.regression.single_pool import SinglePoolModel
-from sk_flhsions._tabular import TabularEstimator, check_magnitude, fresh_models
+from sk_flhsions._inputs.features import plain_values, read_values
+from sk_flhsions._tabular import TabularEstimator
 from sk_flhsions._typing import Floats
 from sk_flhsions.learners import SIONS, Learner
 from sk_flhsions.learners._protocol import check_learner
@@ -25,15 +22,16 @@ class FLHSIONSRegressor(RegressorMixin, TabularEstimator):
 
     Rows must be in time order. They are learnt in one pass, by experts that start
     at different rows and are weighted by their errors. Features are scaled online,
-    so their units and offsets do not matter.
+    so their units and offsets do not matter. They may be sparse, and NaN marks one
+    that is unknown.
 
     Parameters
     ----------
     horizon : int, optional
         The rows between a prediction and its label, which decide how much to
         forget. Use 1 for a stream in which each label arrives before the next row:
-        the model then draws on the last two targets too. None suits a ``fit``
-        followed by a ``predict`` on a block of any length.
+        the model then draws on earlier targets too. None suits a ``fit`` followed by
+        a ``predict`` on a block of any length, and believes a change once it lasts.
     degree : int, default=1
         The highest power of age in a coefficient's path: 0 for steps, 1 for straight
         lines, up to 3. 0 is up to four times faster than 1.
@@ -88,6 +86,8 @@ class FLHSIONSRegressor(RegressorMixin, TabularEstimator):
     array([-2.,  1.])
     """
 
+    _flat: bool  # whether y had one dimension
+
     def __init__(
         self,
         horizon: int | None = None,
@@ -113,7 +113,7 @@ class FLHSIONSRegressor(RegressorMixin, TabularEstimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features)
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
             The features, oldest row first.
         y : array-like of shape (n_samples,) or (n_samples, n_targets)
             The targets. Each column has a model of its own.
@@ -133,7 +133,7 @@ class FLHSIONSRegressor(RegressorMixin, TabularEstimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features)
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
             The features, oldest row first.
         y : array-like of shape (n_samples,) or (n_samples, n_targets)
             The targets.
@@ -143,7 +143,7 @@ class FLHSIONSRegressor(RegressorMixin, TabularEstimator):
         self
             The updated regressor.
         """
-        self.progressive_predict(X, y)
+        self._continue(X, y)
         return self
 
     def predict(self, X: ArrayLike) -> Floats:
@@ -154,7 +154,7 @@ class FLHSIONSRegressor(RegressorMixin, TabularEstimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features)
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
             The features.
 
         Returns
@@ -169,7 +169,7 @@ class FLHSIONSRegressor(RegressorMixin, TabularEstimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features)
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
             The features, oldest row first.
         y : array-like of shape (n_samples,) or (n_samples, n_targets)
             The targets.
@@ -187,7 +187,7 @@ class FLHSIONSRegressor(RegressorMixin, TabularEstimator):
         >>> model.progressive_predict([[1.0], [2.0], [3.0]], [7.0, 7.0, 7.0])
         array([0., 7., 7.])
         """
-        return self._learn(X, y, restart=not self.__sklearn_is_fitted__())
+        return self._present(self._continue(X, y))
 
     @property
     def coef_(self) -> Floats:
@@ -206,50 +206,42 @@ class FLHSIONSRegressor(RegressorMixin, TabularEstimator):
         tags.target_tags.multi_output = True
         return tags
 
-    def _learn(self, X: ArrayLike, y: ArrayLike, restart: bool) -> Floats:
-        with self._unchanged_on_error():
-            rows, targets = validate_data(
-                self, X, y, reset=restart, dtype=np.float64, multi_output=True
-            )
-            targets = check_array(
-                targets, ensure_2d=False, dtype=np.float64, input_name="y"
-            )
-            check_magnitude("y", targets)
-            columns = targets.reshape(len(targets), -1)
-            if restart:
-                self._flat = targets.ndim == 1
-                self._start(rows.shape[1], columns.shape[1])
-            elif columns.shape[1] != len(self._models):
-                raise ValueError(
-                    f"y has {columns.shape[1]} targets, but {type(self).__name__} is "
-                    f"expecting {len(self._models)} targets as input."
-                )
-            return self._present(self._run(rows, columns))
+    def _continue(self, X: ArrayLike, y: ArrayLike) -> Floats:
+        """Learn further rows, by the short way if they allow it."""
+        if (rows := self._plain(X)) is not None:
+            targets = plain_values(y, len(rows), len(self._models))
+            if targets is not None:
+                return self._step(rows, targets)
+        return self._learn(X, y, restart=not self.__sklearn_is_fitted__())
 
-    def _start(self, n_features: int, n_targets: int) -> None:
+    def _learn(self, X: ArrayLike, y: ArrayLike, restart: bool) -> Floats:
+        draft = self._draft()
+        rows, targets = read_values(draft, X, y, restart)
+        columns = targets.reshape(len(targets), -1)
+        if restart:
+            draft._flat = targets.ndim == 1
+            draft._start(columns.shape[1])
+        elif columns.shape[1] != len(self._models):
+            raise ValueError(
+                f"y has {columns.shape[1]} targets, but {type(self).__name__} is "
+                f"expecting {len(self._models)} targets as input."
+            )
+        predictions = draft._run(rows, columns)
+        self.__dict__ = vars(draft)
+        return predictions
+
+    def _start(self, n_targets: int) -> None:
         """Check the arguments, and make a fresh model for each target."""
         theory = check_option("tuning", self.tuning, ("auto", "theory")) == "theory"
         learner = check_learner(self.base_learner, ("sions", "vaw"))
         rank = self._check_sketch_size(learner, theory)
         self._bounds = check_bounds(self.bounds, self.tuning)
-        self._settings = settings = self._check_settings(learner, n_features, rank)
-        if isinstance(learner, str) and not theory:
-            self._models = fresh_models(settings, n_targets)
-            return
-        if settings.tail:
+        name = learner if isinstance(learner, str) else "custom"
+        settings = self._check_settings(name, rank)
+        if theory and settings.tail:
             learner = SIONS(sketch_size=rank)
-        shape = (n_features + settings.intercept, settings.degree)
-        self._models = [
-            SinglePoolModel(
-                TheoryPool(*shape, learner, settings.aggregator)
-                if isinstance(learner, str)
-                else CustomPool(*shape, learner, settings.aggregator, theory),
-                n_features,
-                settings.intercept,
-                self._bounds if theory else None,
-            )
-            for _ in range(n_targets)
-        ]
+        bounds = self._bounds if theory else None
+        self._start_models(settings, n_targets, learner, bounds)
 
     def _check_sketch_size(self, learner: str | Learner, theory: bool) -> int | None:
         if self.sketch_size is None:
@@ -266,4 +258,6 @@ class FLHSIONSRegressor(RegressorMixin, TabularEstimator):
         return check_integer("sketch_size", self.sketch_size, 1)
 
     def _present(self, columns: Floats) -> Floats:
-        return (columns[:, 0] if self._flat else columns).clip(*self._bounds)
+        predictions = columns[:, 0] if self._flat else columns
+        is_open = self._bounds == (-math.inf, math.inf)
+        return predictions if is_open else predictions.clip(*self._bounds)

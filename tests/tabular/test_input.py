@@ -145,7 +145,6 @@ def _last(values, value):
 
 
 BAD_ROWS = {
-    "NaN": lambda X, y: (_last(X, np.nan), y),
     "infinity": lambda X, y: (_last(X, np.inf), y),
     "y contains NaN": lambda X, y: (X, _last(y, np.nan)),
     "y contains infinity": lambda X, y: (X, _last(y, -np.inf)),

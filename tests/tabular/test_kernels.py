@@ -9,14 +9,13 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import expit
 
-from sk_flhsions._engine.core.blend import PENDING
-from sk_flhsions._engine.regression import kernels, pools, recipes
-from sk_flhsions._engine.regression.columns import Columns, Move
+from sk_flhsions._engine.regression import frame, kernel, pools, recipes
 from sk_flhsions._engine.regression.experts import AGE, COEFFICIENTS, tail_start
+from sk_flhsions._engine.regression.frame import Move
 from sk_flhsions._engine.regression.model import Model
-from sk_flhsions._engine.regression.reframing import reframe
-from sk_flhsions._engine.regression.settings import BIRTH_POWERS, LAGS, Settings
-from sk_flhsions._engine.regression.sketch import Sketch, Turn
+from sk_flhsions._engine.regression.reframing import carry_experts
+from sk_flhsions._engine.regression.settings import BIRTH_POWERS, Settings
+from sk_flhsions._engine.regression.sketching import Turn, add_rows
 from sk_flhsions.aggregators._lifetimes import SCHEDULES, last_round
 from sk_flhsions.learners import AIOLI
 from sk_flhsions.losses import LogisticLoss
@@ -27,24 +26,20 @@ def rng():
     return np.random.default_rng(0)
 
 
-def run_kernel(settings, heads, tails, targets, constants=None):
-    """Learn rows that are already scaled, so that no frame moves."""
-    model, constants = Model(settings), constants or recipes.constants(settings)
-    model._reserve(len(targets))
-    pools.begin(model.pool, model.lives, model.experts, constants[0], constants[2])
-    padded = [
-        np.concatenate([np.zeros((LAGS, *rows.shape[1:])), rows])
-        for rows in (heads, tails, targets)
-    ]
-    (kernels.classify if settings.learner == "logistic" else kernels.regress)(
-        model._state,
-        *constants,
-        kernels.Rows(*padded, 1.0),
-        targets,
-        np.empty(len(targets)),
-        np.zeros(1, dtype=PENDING),
-        model._work(),
-    )
+def run_kernel(settings, features, targets, constants=None, basis=0):
+    """Learn rows in a frame that changes nothing, and never moves."""
+    model = Model(settings).copy(len(targets))
+    model._constants = constants = constants or model._constants
+    state = model.state
+    state.columns["unit"], state.columns["limit"], state.basis[:] = 1, 1e9, basis
+    for k, pool in enumerate(state.pool[:, np.newaxis]):
+        pools.begin(pool, state.lives[k], state.experts[k], constants[0], constants[2])
+    for row, target in zip(features, targets, strict=True):
+        out, none = np.empty((1, settings.outputs)), np.empty((0, 0))
+        model._play(
+            kernel.RESUME, np.array([row]), np.array([target], float), out, none
+        )
+    state.weights[:] = np.eye(8)[0]
     return model
 
 
@@ -145,14 +140,16 @@ def prune(experts, schedule, current):
     ],
 )
 def test_the_pools_match_dense_matrices(rng, settings):
-    heads = np.c_[np.ones(100), rng.normal(size=(100, settings.rank))]
-    tails = rng.normal(size=(100, settings.tail))
+    X = rng.normal(size=(100, settings.n_features))
+    basis = np.linalg.qr(rng.normal(size=(settings.n_features, settings.rank)))[0].T
+    heads = np.c_[np.ones(100), X @ basis.T if settings.tail else X]
+    tails = (X - heads[:, 1:] @ basis)[:, : settings.tail]
     targets = np.where(np.arange(100) < 50, 1, -1) * heads[:, 1] + tails.sum(axis=1)
     targets += 0.3 * rng.standard_t(3, 100)
-    model = run_kernel(settings, heads, tails, targets)
+    model = run_kernel(settings, X, targets, basis=basis if settings.tail else 0)
     for lane in range(8):
         expected = reference_mixture(settings, lane, heads, tails, targets)
-        assert_allclose(model.mixture[:, lane], expected, atol=1e-4)
+        assert_allclose(model.state.mixture[0, :, lane], expected, atol=1e-4)
 
 
 def lone_expert(settings, variance):
@@ -168,10 +165,12 @@ def test_a_lone_vaw_expert_is_ridge_regression(rng):
     settings = Settings("vaw", "aflh", None, 1, True, 2, 2)
     heads, targets = np.c_[np.ones(80), rng.normal(size=(80, 2))], rng.normal(size=80)
     constants = lone_expert(settings, 0.5)
-    model = run_kernel(settings, heads, np.empty((80, 0)), targets, constants)
+    model = run_kernel(settings, heads[:, 1:], targets, constants)
     X = np.c_[heads, np.arange(80)[:, np.newaxis] * heads]
     level, slope = np.linalg.solve(X.T @ X + 2 * np.eye(6), X.T @ targets).reshape(2, 3)
-    assert_allclose(model.mixture[:, 0], np.r_[level + 80 * slope, slope], atol=1e-7)
+    assert_allclose(
+        model.state.mixture[0, :, 0], np.r_[level + 80 * slope, slope], atol=1e-7
+    )
 
 
 @pytest.mark.parametrize(("epsilon", "bound"), [(2.0, 20.0), (0.01, 1.0)])
@@ -182,19 +181,11 @@ def test_a_lone_logistic_expert_is_aioli(rng, epsilon, bound):
     constants = lone_expert(settings, 1 / (2 * epsilon))
     constants.recipes["caution"] = 1
     constants.recipes["bend"] = 1 / (1 + bound)
-    model = run_kernel(settings, heads, np.empty((150, 0)), labels, constants)
+    model = run_kernel(settings, heads[:, 1:], labels, constants)
     expert = AIOLI(epsilon, bound).start(3, 1)
     for head, label in zip(heads, labels, strict=True):
         expert.update(head, LogisticLoss(label))
-    chances = np.empty(150)
-    kernels.probabilities(
-        model._state,
-        constants.recipes,
-        heads,
-        np.empty((150, 0)),
-        chances,
-        model._work(),
-    )
+    chances = model.predict(heads[:, 1:].copy())[:, 0]
     assert_allclose(chances, expit([expert.predict(x)[0] for x in heads]), atol=1e-5)
 
 
@@ -213,23 +204,15 @@ def test_a_move_of_the_frame_keeps_outputs_and_leverages(rng):
     settings = Settings("sions", "aflh", 1, 2, True, 2, 2)
     heads = np.c_[np.ones(40), rng.normal(size=(40, 2))]
     constants = lone_expert(settings, 1.0)
-    model = run_kernel(
-        settings, heads, np.empty((40, 0)), rng.normal(size=40), constants
-    )
+    model = run_kernel(settings, heads[:, 1:], rng.normal(size=40), constants)
     stretch, shift, new = rng.uniform(0.5, 2, 7), rng.normal(size=7), rng.normal(size=7)
     stretch[4], shift[4], new[4] = 1, 0, 1  # the intercept
-    old, experts = stretch * (new + shift), model.experts[: model.pool["alive"][0]]
+    state, old = model.state, stretch * (new + shift)
+    experts = state.experts[0, : state.pool["alive"][0]]
     before = [output_and_leverage(settings, e, old[:4], old[4:]) for e in experts]
     shifts, ceiling = shift[:, np.newaxis].repeat(8, axis=1), np.full((7, 8), 1e9)
-    reframe(
-        model.pool,
-        model.experts,
-        model.mixture,
-        stretch,
-        shifts,
-        ceiling,
-        model._work(),
-    )
+    work = np.empty((2, settings.size, 8))
+    carry_experts(state.pool, experts, state.mixture[0], stretch, shifts, ceiling, work)
     after = [output_and_leverage(settings, e, new[:4], new[4:]) for e in experts]
     assert_allclose(after, before, rtol=1e-8)
 
@@ -255,9 +238,9 @@ def test_a_turn_of_the_sketch_keeps_the_output(rng):
 def test_the_sketch_meets_the_frequent_directions_bound(rng, factors):
     rows = rng.normal(size=(200, factors)) * 0.7 ** np.arange(factors)
     rows = rows @ rng.normal(size=(factors, 20))
-    sketch = Sketch(20, 4)
-    sketch.add(rows)
-    lost = np.linalg.eigvalsh(rows.T @ rows - sketch.rows.T @ sketch.rows)
+    sketch = np.zeros((8, 20))
+    add_rows(sketch, 0, rows)
+    lost = np.linalg.eigvalsh(rows.T @ rows - sketch.T @ sketch)
     spectrum = np.linalg.svd(rows, compute_uv=False) ** 2
     assert lost.min() > -1e-8
     assert lost.max() < min(spectrum[k:].sum() / (5 - k) for k in range(5)) + 1e-8
@@ -265,12 +248,14 @@ def test_the_sketch_meets_the_frequent_directions_bound(rng, factors):
 
 @pytest.mark.parametrize("centred", [True, False])
 def test_the_frame_is_the_mean_and_the_standard_deviation(rng, centred):
-    rows, columns = rng.normal(5, 2, size=(128, 2)), Columns(2, centred)
-    for _, moves in columns.observe(rows):
-        if moves:
-            columns.reframe()
-    gaps = rows - centred * rows.mean(axis=0)
-    assert_allclose(columns.standardise(rows), gaps / np.sqrt((gaps**2).mean(axis=0)))
+    rows, columns = rng.normal(5, 2, size=(128, 2)), np.zeros(2, frame.COLUMN)
+    rows[:40, 0] = rows[rng.random(128) < 0.2, 1] = np.nan
+    for count in range(128):
+        if frame.observe_rows(columns, count, centred, rows[count : count + 1]) == 0:
+            frame.move_frame(columns)
+    gaps = rows - centred * np.nanmean(rows, axis=0)
+    expected = np.nan_to_num(gaps / np.sqrt(np.nanmean(gaps**2, axis=0)))
+    assert_allclose(frame.standardise(columns, rows), expected)
 
 
 @pytest.mark.parametrize("aggregator", SCHEDULES)

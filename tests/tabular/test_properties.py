@@ -110,5 +110,5 @@ def test_the_state_grows_with_the_logarithm_of_the_rows(model):
 
 def test_a_newer_saved_format_is_refused(case):
     state = case.make().fit(case.X, case.y).__getstate__()
-    with pytest.raises(ValueError, match="format version 2"):
-        case.make().__setstate__({**state, "_format_version": 2})
+    with pytest.raises(ValueError, match="format version 99"):
+        case.make().__setstate__({**state, "_format_version": 99})

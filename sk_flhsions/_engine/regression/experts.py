@@ -19,7 +19,7 @@ from sk_flhsions._engine.core.lanes import (
 )
 from sk_flhsions._typing import Floats
 
-AGE, TAIL_VARIANCE, COEFFICIENTS = 1, 2, 3  # field 0 is the roster's weight
+AGE, TAIL_VARIANCE, COEFFICIENTS = 1, 2, 3  # field 0 is its weight in the pool
 _KEPT = 1 - 1e-10  # of each downdate, so that rounding leaves no negative variance
 _ROUNDING = 1e-6  # a leverage this far below zero is no longer harmless
 

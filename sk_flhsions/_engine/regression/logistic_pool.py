@@ -1,10 +1,12 @@
 """The pool that runs a user's own learner on the logistic loss, in plain NumPy."""
 
-from copy import deepcopy
+from copy import copy, deepcopy
+from typing import Self
 
 import numpy as np
 from scipy.special import expit, log_expit
 
+from sk_flhsions._saving.arrays import Arrays, objects
 from sk_flhsions._typing import Floats, Ints
 from sk_flhsions.aggregators._flh import LeadingHistory
 from sk_flhsions.learners import Expert, Learner
@@ -25,6 +27,25 @@ class LogisticPool:
         self._learner = deepcopy(learner)
         self._mixture = LeadingHistory(aggregator, 1.0)
         self._experts = {1: self._newborn()}  # by the round of their birth
+
+    def copy(self) -> Self:
+        """Return a pool that goes on from here, and leaves this one as it is."""
+        return self.restored(self.export())
+
+    def export(self) -> Arrays:
+        """Return what has been learnt. The mixture and the experts stay objects."""
+        experts = objects(self._experts.values())
+        return {"mixture": objects([self._mixture]), "experts": experts}
+
+    def restored(self, arrays: Arrays) -> Self:
+        """Return a pool with this one's settings, and a copy of what was exported."""
+        pool, arrays = copy(self), arrays or self.export()
+        pool._learner, (pool._mixture,), experts = deepcopy(
+            (self._learner, arrays["mixture"], arrays["experts"])
+        )
+        births = pool._mixture.weights()[0].tolist()
+        pool._experts = dict(zip(births, experts, strict=True))
+        return pool
 
     def run(self, times: Ints, features: Floats, labels: Floats) -> Floats:
         """Return each row's probability of 1, then learn its label unless it is NaN."""

@@ -1,208 +1,160 @@
-"""The self-tuning model of one target: its state, and the driver of the kernels."""
+"""The self-tuning model of one target: the driver of the kernel."""
 
-import math
+from typing import Self
 
 import numpy as np
 
-from sk_flhsions._engine.core.blend import PENDING, SCORE
-from sk_flhsions._engine.core.lanes import WIDTH
-from sk_flhsions._engine.core.lifetimes import LIFE
-from sk_flhsions._engine.regression import kernels, pools, recipes
-from sk_flhsions._engine.regression.columns import Columns, Move, blocks
-from sk_flhsions._engine.regression.experts import tail_start
+from sk_flhsions._engine.regression import frame, pools, recipes, sketching
+from sk_flhsions._engine.regression.kernel import ASK, LEARN, RESUME, play
 from sk_flhsions._engine.regression.reframing import reframe
-from sk_flhsions._engine.regression.settings import LAGS, Settings
-from sk_flhsions._engine.regression.sketch import Sketch, Turn
+from sk_flhsions._engine.regression.settings import Settings
+from sk_flhsions._engine.regression.state import (
+    State,
+    Work,
+    blank_state,
+    copy_state,
+    new_work,
+    trimmed,
+)
+from sk_flhsions._saving.arrays import Arrays, flatten, records
 from sk_flhsions._typing import Floats
 
-_CAUTIOUS_STRETCH = 2.0  # the most for a coefficient whose variance is not known
+# Numbers that a call of the kernel may pass over, so that Ctrl-C is soon heard.
+_STINT = 2**28
+_NO_TARGETS, _NO_ROWS = np.empty(0), np.empty((0, 0))
 
 
 class Model:
     """Eight pools and their blend, on features that it scales itself.
 
-    Column 0 of ``columns`` and of ``recent`` is the target, and the features follow.
-    A logistic model's targets are 0 or 1, and it predicts the probability of 1.
+    A binary model's targets are 0 or 1, and it predicts the probability of 1. A softmax
+    model's are the numbers of classes, and it predicts the probability of each. Arrays
+    of rows must be writable, C-ordered and of doubles.
     """
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, state: State | None = None) -> None:
         self.settings = settings
-        size, tail = settings.size, settings.tail
-        self.columns = Columns(1 + settings.n_features, settings.intercept)
-        self.sketch = Sketch(tail, settings.rank) if tail else None
-        self.recent = np.zeros((LAGS, 1 + settings.n_features))
-        self.offset = 0.0  # taken from every target, so that no precision is lost
-        self.pool = np.zeros(1, dtype=pools.POOL)
-        self.pool["lags"], self.pool["width"] = settings.lags, 1 + settings.rank
-        self.lives = np.zeros(0, dtype=LIFE)
-        self.experts = np.zeros((0, tail_start(size) + tail, WIDTH))
-        self.mixture = np.zeros((size + tail, WIDTH))
-        self.rungs = np.zeros((0, size + tail, WIDTH))
-        self.score = np.zeros(1, dtype=SCORE)
-        self.outlook = np.zeros((1 + settings.lags, WIDTH))
+        self.state = blank_state(settings) if state is None else state
+        self._constants = recipes.constants(settings)
+        self._spare: list[Work] = []  # a list, so that threads can ask at once
+
+    @property
+    def count(self) -> int:
+        """Return the number of rows learnt."""
+        return int(self.state.pool["count"][0])
+
+    def copy(self, rows: int) -> Self:
+        """Return an independent model, with room for ``rows`` more rows."""
+        state = copy_state(self.state, self.settings, self.count + rows)
+        return type(self)(self.settings, state)
+
+    def export(self) -> Arrays:
+        """Return views of what has been learnt."""
+        return flatten(trimmed(self.state)._asdict())
+
+    def restored(self, arrays: Arrays) -> Self:
+        """Return a model with this one's settings, and a copy of what was exported."""
+        state = State._make(records(arrays, *b) for b in self.state._asdict().items())
+        return type(self)(self.settings, state).copy(0)
+
+    def step(self, features: Floats, target: Floats) -> Floats | None:
+        """Do what ``run`` does on one row, in a single call that cannot be interrupted.
+
+        Returns None, having changed nothing, where one call is not enough.
+        """
+        if self.settings.aggregator == "flh" or len(self.state.sketch):
+            return None
+        predictions = np.empty((1, self.settings.outputs))
+        done = self._play(LEARN, features, target, predictions, _NO_ROWS)
+        return predictions if done else None
 
     def run(self, features: Floats, targets: Floats) -> Floats:
-        """Return each row's prediction, made before its target is learnt."""
-        self._reserve(self.columns.count + len(targets))
-        predictions = np.empty(len(targets))
-        for block in blocks(features):
-            rows = np.column_stack([targets[block], features[block]])
-            made = predictions[block]
-            for run, moves in self.columns.observe(rows):
-                if not moves:
-                    made[run] = self._learn(rows[run])
-                    continue
+        """Return each row's predictions, made before its target is learnt.
+
+        The model must have room for the rows, and is changed in place.
+        """
+        predictions, start = np.empty((len(targets), self.settings.outputs)), 0
+        stint = self._stint
+        while start < len(targets):
+            rows = slice(start, start + stint)
+            start += self._learn(
+                LEARN, features[rows], targets[rows], predictions[rows]
+            )
+            if start < min(rows.stop, len(targets)):
                 # The next frame has seen this row, so the prediction comes first.
-                made[run] = self.predict(rows[run, 1:])
-                if self.pool["count"][0]:
-                    self._reframe()
-                else:
-                    self._begin(rows[0])
-                self._learn(rows[run])
+                row = slice(start, start + 1)
+                made = self.predict(features[row])
+                self._move_frame(features[start], targets[start])
+                start += self._learn(RESUME, features[row], targets[row], made.copy())
+                predictions[row] = made
         return predictions
 
     def predict(self, features: Floats) -> Floats:
         """Predict each row as if it were the next one."""
-        predictions = np.full(len(features), 0.5 if self._logistic else 0.0)
-        if not self.pool["count"][0]:
-            return predictions
-        level, slopes = self._blended()
-        for block in blocks(features):
-            scaled = self.columns.standardise(features[block], first=1)
-            if self._logistic:
-                kernels.probabilities(
-                    self._state,
-                    recipes.constants(self.settings).recipes,
-                    *self._split(scaled),
-                    predictions[block],
-                    self._work(),
+        predictions = np.empty((len(features), self.settings.outputs))
+        if len(features) == 1 and self.state.weights.any():
+            self._play(ASK, features, _NO_TARGETS, predictions, _NO_ROWS)
+        elif self.count == 0:
+            is_logistic = self.settings.learner == "logistic"
+            predictions[:] = is_logistic / max(self.settings.outputs, 2)
+        else:
+            for start in range(0, len(features), stint := self._stint):
+                rows = slice(start, start + stint)
+                self._play(
+                    ASK, features[rows], _NO_TARGETS, predictions[rows], _NO_ROWS
                 )
-            else:
-                predictions[block] = level + scaled @ slopes
         return predictions
 
-    def coefficients(self) -> tuple[float, Floats]:
-        """Return the next row's intercept and coefficients, in the user's units."""
-        return self.columns.restore(*self._blended(), first=1)
+    def coefficients(self) -> list[tuple[float, Floats]]:
+        """Return each output's next intercept and coefficients, in the user's units."""
+        state, lags = self.state, self.settings.lags
+        weights, columns = state.weights[0], state.columns[self.settings.outputs :]
+        offset = state.offset[0] + state.residuals["forecast"].sum()
+        levels = state.mixture[:, lags] + (state.mixture[:, :lags] * state.lags).sum(1)
+        slopes = sketching.slopes(state, self.settings)
+        return [
+            frame.restore(columns, offset + level @ weights, own @ weights)
+            for level, own in zip(levels, slopes, strict=True)
+        ]
 
     @property
-    def _logistic(self) -> bool:
-        return self.settings.learner == "logistic"
+    def _stint(self) -> int:
+        return 1 + _STINT // self.state.experts.size
 
-    @property
-    def _state(self) -> kernels.State:
-        return kernels.State(*(getattr(self, name) for name in kernels.State._fields))
+    def _play(self, mode: int, *arrays: Floats) -> int:
+        try:
+            work = self._spare.pop()
+        except IndexError:
+            work = new_work(self.settings)
+        done = play(self.state, self._constants, work, mode, *arrays)
+        self._spare.append(work)
+        return done
 
-    @property
-    def _unit(self) -> float:
-        """Return the factor that standardises an output. A logit needs none."""
-        return 1.0 if self._logistic else self.columns.table["unit"][0]
+    def _learn(self, mode: int, features: Floats, *arrays: Floats) -> int:
+        """Learn rows until one moves the frame, and return how many were learnt."""
+        if not self.settings.tail:
+            return self._play(mode, features, *arrays, _NO_ROWS)
+        count, coordinates = self.count, np.empty_like(features)
+        done = self._play(mode, features, *arrays, coordinates)
+        sketching.add_rows(self.state.sketch, count, coordinates[:done])
+        return done
 
-    def _work(self) -> Floats:
-        return _aligned(np.empty((0, self.settings.size, WIDTH)), 2)
-
-    def _slopes(self) -> Floats:
-        """Return each pool's coefficients on the scaled features."""
-        slopes = self.mixture[self.settings.lags + 1 :][: self.settings.rank]
-        if self.sketch is None:
-            return slopes
-        return self.sketch.basis.T @ slopes + self.mixture[self.settings.size :]
-
-    def _blended(self) -> tuple[float, Floats]:
-        """Return the blend's intercept and coefficients on the scaled features."""
-        weights, lags = self.outlook[0], self.outlook[1:]
-        carried = (self.mixture[: len(lags)] * lags).sum(axis=0)
-        level = (self.mixture[len(lags)] + carried) @ weights
-        return self.offset + level, self._slopes() @ weights
-
-    def _split(self, scaled: Floats) -> tuple[Floats, Floats]:
-        """Return the rows' heads and tails."""
-        heads = np.empty((len(scaled), 1 + self.settings.rank))
-        tails = np.empty((len(scaled), self.settings.tail))
-        heads[:, 0] = self.settings.intercept
-        if self.sketch is None:
-            heads[:, 1:] = scaled
-        else:
-            heads[:, 1:], tails[:] = self.sketch.split(scaled)
-        return heads, tails
-
-    def _reserve(self, rows: int) -> None:
-        """Make room for the experts and the rungs of the first ``rows`` rows."""
-        self.experts = _aligned(self.experts, self.settings.slots(rows))
-        self.rungs = _aligned(self.rungs, self.settings.rungs(rows))
-        self.mixture = _aligned(self.mixture, len(self.mixture))
-        if missing := len(self.experts) - len(self.lives):
-            self.lives = np.append(self.lives, np.zeros(missing, dtype=LIFE))
-
-    def _begin(self, row: Floats) -> None:
-        self.columns.reframe()
-        self.recent[:] = row
-        if self.settings.intercept and not self._logistic:
-            self.offset = float(row[0])
-        recipe, _, variances = recipes.constants(self.settings)
-        pools.begin(self.pool, self.lives, self.experts, recipe, variances)
-
-    def _learn(self, rows: Floats) -> Floats:
-        """Predict and learn rows that share the present frame."""
-        values, predictions = rows[:, 0], np.empty(len(rows))
-        if not self._logistic:  # only a lone wild target is past the limits
-            centre, limit = self.columns.table[["centre", "limit"]].item(0)
-            values = values.clip(centre - limit, centre + limit)
-        rows = np.vstack([self.recent, rows])
-        scaled = self.columns.standardise(rows)
-        (kernels.classify if self._logistic else kernels.regress)(
-            self._state,
-            *recipes.constants(self.settings),
-            kernels.Rows(*self._split(scaled[:, 1:]), scaled[:, 0].copy(), self._unit),
-            values - self.offset,
-            predictions,
-            np.zeros(1, dtype=PENDING),
-            self._work(),
+    def _move_frame(self, features: Floats, target: float) -> None:
+        """Show the frame a row that moves it, and restate what has been learnt."""
+        state, settings, count = self.state, self.settings, self.count
+        targets = (
+            np.arange(settings.outputs) == target if settings.outputs > 1 else target
         )
-        self.recent[:] = rows[-LAGS:]
-        if self.sketch is not None:
-            self.sketch.add(scaled[LAGS:, 1:])
-        return predictions + self.offset
-
-    def _reframe(self) -> None:
-        """Move the columns' frame, and restate all that was learnt in the old one."""
-        lags, rank = self.settings.lags, self.settings.rank
-        move = self.columns.reframe()
-        features = Move(move.stretch[1:], move.shift[1:])
-        cautious = Move(np.minimum(features.stretch, _CAUTIOUS_STRETCH), features.shift)
-        stretch, shift = np.ones(lags + 1 + rank), np.zeros((lags + 1 + rank, WIDTH))
-        if lags:
-            stretch[: LAGS if self._logistic else lags] = move.stretch[0]
-            explained = (cautious.stretch * cautious.shift) @ self._slopes()
-            shift[:LAGS], shift[LAGS:lags] = move.shift[0], explained * self._unit
-        if self.sketch is None:
-            stretch[lags + 1 :] = features.stretch
-            shift[lags + 1 :] = features.shift[:, np.newaxis]
-            slopes = self.rungs[:, 1 : 1 + rank]
-            slopes *= cautious.stretch[:, np.newaxis]
-            self.rungs[:, 0] += cautious.shift @ slopes
-        else:
-            old = self.sketch.turn(features)
-            turn = Turn(old, self.sketch.basis, cautious, lags, self.settings.size)
-            for expert in self.experts[: self.pool["alive"][0]]:
-                turn.carry_expert(expert)
-            for rung in self.rungs:
-                turn.carry_mixture(rung)
-        ceiling = recipes.constants(self.settings).variances[pools.FIRST]
-        reframe(
-            self.pool, self.experts, self.mixture, stretch, shift, ceiling, self._work()
-        )
-
-
-def _aligned(array: Floats, length: int) -> Floats:
-    """Return ``array`` with at least ``length`` items, starting on a cache line.
-
-    A row of lanes fills a line exactly, and is much slower when it straddles two.
-    """
-    if len(array) >= length and array.ctypes.data % 64 == 0:
-        return array
-    shape = (max(length, len(array)), *array.shape[1:])
-    buffer = np.zeros(math.prod(shape) + WIDTH)
-    result = buffer[-buffer.ctypes.data % 64 // 8 :][: math.prod(shape)].reshape(shape)
-    result[: len(array)] = array
-    return result
+        row = np.hstack([targets, features])[np.newaxis]
+        frame.observe_rows(state.columns, count, settings.intercept, row)
+        if count:
+            reframe(state, settings, self._constants.variances[pools.FIRST])
+            return
+        frame.move_frame(state.columns)
+        state.recent[:] = frame.standardise(state.columns, row)
+        if settings.intercept and settings.learner != "logistic":
+            state.offset[0] = target
+        recipe, _, variances = self._constants
+        for output, pool in enumerate(state.pool[:, np.newaxis]):
+            lives, experts = state.lives[output], state.experts[output]
+            pools.begin(pool, lives, experts, recipe, variances)

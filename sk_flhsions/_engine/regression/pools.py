@@ -1,7 +1,11 @@
 """Eight pools of experts on features, for the squared and the logistic loss.
 
-The experts are slots of one array, as in ``roster``. A pool's *mixture* is its
-experts' mean coefficients about the next row: the head's by power, then the tail's.
+Inputs: a row's covariates x, and its target y.
+Outputs: each pool's prediction, and its *mixture*, which is its experts' mean
+coefficients about the next row: the lags', the head's by power, then the tail's.
+Update: every expert takes a Newton step, ``A += c x x'`` and ``b -= A^-1 gradient``,
+after which ``A^-1`` grows by the pool's drift. Its weight is multiplied by the
+likelihood of y. The experts are slots of one array, as in ``lifetimes``.
 """
 
 import numpy as np
@@ -42,19 +46,31 @@ RECIPE = np.dtype(
     [
         ("births", *ROW),  # 1, or 0 in a pool that keeps to its first expert
         ("birth_powers", "i8"),  # BIRTH_POWERS, as the bits of a number
-        ("lowest_rung", "i8"),  # of those that score the pools, once there are many
-        ("haste", "f8"),  # rows within which the rungs' scores count extra
+        ("static", *ROW),  # 1 in a pool that never forgets, or 0
+        ("loss", "i8"),
+        ("intercept", "?"),
+        ("size", "i8"),  # of an expert's covariates
+        ("first_snapshot", "i8"),  # of those that score the pools, once there are many
+        ("block_share", "f8"),  # of the history, which an unknown horizon exceeds; or 0
+        ("haste", "f8"),  # rows within which the snapshots' scores count extra
+        ("pace", "f8"),  # these four are for ``persistence``
+        ("memory", "f8"),
+        ("doubted", "f8"),
+        ("believed", "f8"),
         ("exp_concavity", *ROW),  # SIONS's factor on g g'; 0 gives ridge
         ("bend", "f8"),  # AIOLI's factor on the curvature, 1 / (1 + bound)
         ("caution", "f8"),  # factor on the leverage that moderates a logit; 1 in AIOLI
         ("scale_rate", "f8"),
         ("noise", "f8"),
         ("schedule", "i8"),
-    ]
+    ],
+    align=True,
 )
 # The three sets of variances, each with one for every covariate and one for the tail.
 FIRST, NEWBORN, DRIFT = range(3)
+SQUARED, LOGISTIC, SOFTMAX = range(3)
 _LEAST_WEIGHT = 1e-60
+_MOST_DOUBT = 10.0  # noises, added by a row's gaps; so a row always teaches something
 _NEWTON_STEPS = 4
 
 
@@ -89,31 +105,42 @@ def squared_length(tail: Floats) -> float:
 
 
 @inline
+def reliability(pool: Record, variance: Lanes) -> Lanes:
+    """Return the share of the noise's variance in its sum with ``variance``."""
+    doubt = minimum(sqrt(variance) / load(pool.scales.recent), _MOST_DOUBT)
+    return 1 / (1 + exceeds(variance, 0) * doubt * doubt)
+
+
+@inline
 def learn_value(
     pool: Record,
     experts: Floats,
     tail: Floats,
     value: float,
     error: Lanes,
+    reliability: Lanes,
     recipe: Record,
     drift: Floats,
     work: Floats,
 ) -> None:
-    """Give each expert a Newton step on the squared loss, and weigh it by its error."""
-    size = absolute(error) * sqrt(load(pool.precision))
+    """Give each expert a Newton step on the squared loss, and weigh it by its error.
+
+    The row's noise has the usual variance over ``reliability``.
+    """
+    size = absolute(error) * sqrt(load(pool.precision) * reliability)
     unit = recipe.noise / update_scales(pool.scales, size, recipe.scale_rate)
     energy, precisions = squared_length(tail), repeat(0.0)
     for slot in range(pool.alive):
         expert = experts[slot]
         own, leverage = algebra.consult(expert, pool, tail, energy, work)
         leverage = algebra.repair(expert, work[1], leverage)
-        residual, precision = value - own, 1 / (1 + leverage)
+        residual, precision = value - own, 1 / (1 + reliability * leverage)
         standard = minimum(absolute(residual) * unit, 1e50)
-        surprise = minimum(standard * standard * precision, 1e8)
+        surprise = minimum(standard * standard * reliability * precision, 1e8)
         # SIONS adds eta g g' to the curvature. The floor is ridge's x x'.
-        curvature = maximum(load(recipe.exp_concavity) * surprise, 1)
+        curvature = reliability * maximum(load(recipe.exp_concavity) * surprise, 1)
         rate = 1 / (1 + curvature * leverage)
-        step, shrink = rate * residual, rate * curvature
+        step, shrink = rate * reliability * residual, rate * curvature
         algebra.newton_step(expert, tail, energy, work[1], step, shrink, drift)
         weight = get(expert, WEIGHT)
         precisions += weight * precision
@@ -122,49 +149,36 @@ def learn_value(
 
 
 @inline
-def learn_label(
+def play_label(
     pool: Record,
     experts: Floats,
     tail: Floats,
-    label: float,
+    target: Floats,
     recipe: Record,
     drift: Floats,
     work: Floats,
 ) -> Lanes:
-    """Give each expert AIOLI's step, and weigh it by the probability of ``label``.
+    """Return the probability of the label 1, then learn the one in ``target``, if any.
 
-    The label is 0 or 1. Returns the probability of 1 from before the step.
+    Each expert takes AIOLI's step, and is weighted by the probability that it gave.
     """
     energy, probability = squared_length(tail), repeat(0.0)
     for slot in range(pool.alive):
         expert = experts[slot]
         own, leverage = algebra.consult(expert, pool, tail, energy, work)
-        leverage = algebra.repair(expert, work[1], leverage)
         logit = moderate(own, recipe.caution * leverage)
-        chance = sigmoid(logit)
+        chance, weight = sigmoid(logit), get(expert, WEIGHT)
+        probability += weight * chance
+        if len(target) == 0:
+            continue
+        label, leverage = target[0], algebra.repair(expert, work[1], leverage)
         curvature = recipe.bend * chance * (1 - chance)
         rate = 1 / (1 + curvature * leverage)
         step = rate * (label - chance + curvature * (logit - own))
         shrink = rate * curvature
         algebra.newton_step(expert, tail, energy, work[1], step, shrink, drift)
-        weight = get(expert, WEIGHT)
-        probability += weight * chance
         put(expert, WEIGHT, weight * sigmoid((2 * label - 1) * logit))
     return probability
-
-
-@inline
-def probability(
-    pool: Record, experts: Floats, tail: Floats, recipe: Record, work: Floats
-) -> Lanes:
-    """Return the experts' mean probability of the label 1."""
-    energy, mean = squared_length(tail), repeat(0.0)
-    for slot in range(pool.alive):
-        own, leverage = algebra.consult(experts[slot], pool, tail, energy, work)
-        mean += get(experts[slot], WEIGHT) * sigmoid(
-            moderate(own, recipe.caution * leverage)
-        )
-    return mean
 
 
 @inline

@@ -15,7 +15,15 @@ import numpy as np
 from sk_flhsions._engine.core.blend import RULE
 from sk_flhsions._engine.core.lanes import WIDTH
 from sk_flhsions._engine.core.storage import record
-from sk_flhsions._engine.regression.pools import DRIFT, FIRST, NEWBORN, RECIPE
+from sk_flhsions._engine.regression.pools import (
+    DRIFT,
+    FIRST,
+    LOGISTIC,
+    NEWBORN,
+    RECIPE,
+    SOFTMAX,
+    SQUARED,
+)
 from sk_flhsions._engine.regression.settings import BIRTH_POWERS, Settings
 from sk_flhsions._typing import Floats, Records
 from sk_flhsions.aggregators._lifetimes import SCHEDULES
@@ -40,7 +48,11 @@ class Book(NamedTuple):
     pools: tuple[Pool, ...]
     rate: float
     forgetting: float
-    lasting_rate: float
+    lasting_rate: float  # at 0 the blend has no lasting score
+    haste: float = 300.0  # rows; a short table must rank the pools before it ends
+    scale_rate: float = 0.03
+    handicaps: tuple[float, ...] = (0.0,) * WIDTH
+    block_share: float = 0.0
 
 
 NOISE = 0.8  # the mean size of a Gaussian error, over its standard deviation
@@ -54,8 +66,11 @@ CAUTION = 0.25  # AIOLI's full pull towards even odds is costly when a class is 
 TRUST_RATE = 0.1  # slow, so that the blend does not chase its own two mixtures
 LOSS_CAP = 20.0  # so that no single row decides the blend
 LOSS_BEND = 0.1  # an error of ten scales doubles the unit in which it is scored
-SHORTEST_RUNG = 6  # an unknown horizon is taken to be a block of 2^6 rows or more
-HASTE = 300  # rows; a short table must rank the pools before it ends
+SOFTMAX_CAUTION = 0.02  # the factor on the logits' variance that flattens a softmax
+SHORTEST_DELAY = (
+    7  # an unknown horizon is taken to be at least 2^7 rows, in a long table
+)
+PACE, MEMORY, DOUBTED, BELIEVED = 3.7, 660.0, 0.2, 0.4  # see ``persistence``
 
 # Each book spans the range from no forgetting to nearly all. Some pools of a stream
 # go without lags, which only cost when the noise is independent. The pools for sudden
@@ -94,6 +109,18 @@ _VALUE_AHEAD = Book(
     forgetting=1e-3,
     lasting_rate=0.03,
 )
+# A table holds only a few blocks of the length to be predicted. So a pool's score is a
+# small multiple of its mean loss, and the pools that forget start behind.
+_VALUE_BLOCK = Book(
+    _VALUE_AHEAD.pools,
+    rate=6,
+    forgetting=3,
+    lasting_rate=0,
+    haste=16,
+    scale_rate=0.003,
+    handicaps=(0, 0.5, *[1.3] * 6),
+    block_share=0.05,
+)
 # A label says less than a value, so its priors are narrower and its blend is faster.
 _LABEL_STREAM = Book(
     (
@@ -125,12 +152,11 @@ _LABEL_AHEAD = Book(
     forgetting=1e-3,
     lasting_rate=0.01,
 )
-# By whether the targets are labels, and whether the horizon is 1.
+# For each loss: the books for a horizon of 1, for a longer one, and for None.
 BOOKS = {
-    (False, True): _VALUE_STREAM,
-    (False, False): _VALUE_AHEAD,
-    (True, True): _LABEL_STREAM,
-    (True, False): _LABEL_AHEAD,
+    SQUARED: (_VALUE_STREAM, _VALUE_AHEAD, _VALUE_BLOCK),
+    LOGISTIC: (_LABEL_STREAM, _LABEL_AHEAD, _LABEL_AHEAD),
+    SOFTMAX: (_LABEL_STREAM, _LABEL_AHEAD, _LABEL_AHEAD),
 }
 
 
@@ -145,23 +171,41 @@ class Constants(NamedTuple):
 @lru_cache(maxsize=16)
 def constants(settings: Settings) -> Constants:
     """Return the constants for a model of the given shape."""
-    book = BOOKS[settings.learner == "logistic", settings.horizon == 1]
+    book = BOOKS[_loss(settings)][
+        2 if settings.horizon is None else settings.horizon > 1
+    ]
     fields = [(name, "f8") for name in Pool._fields]
     pools = np.rec.array([tuple(pool) for pool in book.pools], fields)
-    return Constants(_recipe(pools, settings), _rule(book), _variances(pools, settings))
+    recipe = _recipe(pools, book, settings)
+    return Constants(recipe, _rule(book), _variances(pools, settings))
 
 
-def _recipe(pools: np.recarray, settings: Settings) -> Records:
+def _loss(settings: Settings) -> int:
+    if settings.learner != "logistic":
+        return SQUARED
+    return LOGISTIC if settings.outputs == 1 else SOFTMAX
+
+
+def _recipe(pools: np.recarray, book: Book, settings: Settings) -> Records:
     horizon = settings.horizon
     return record(
         RECIPE,
         births=pools.jump > 0,
         birth_powers=sum(1 << power for power in BIRTH_POWERS),
-        lowest_rung=(horizon - 1).bit_length() if horizon else SHORTEST_RUNG,
-        haste=HASTE,
+        static=pools.jump + pools.drift + pools.level_drift == 0,
+        loss=_loss(settings),
+        intercept=settings.intercept,
+        size=settings.size,
+        first_snapshot=(horizon - 1).bit_length() if horizon else SHORTEST_DELAY,
+        block_share=book.block_share,
+        haste=book.haste,
+        pace=PACE,
+        memory=MEMORY,
+        doubted=DOUBTED,
+        believed=BELIEVED,
         exp_concavity=pools.eta * (settings.learner == "sions"),
         bend=BEND,
-        caution=CAUTION,
+        caution=CAUTION if settings.outputs == 1 else SOFTMAX_CAUTION,
         scale_rate=SCALE_RATE,
         noise=NOISE,
         schedule=SCHEDULES[settings.aggregator],
@@ -171,13 +215,15 @@ def _recipe(pools: np.recarray, settings: Settings) -> Records:
 def _rule(book: Book) -> Records:
     return record(
         RULE,
+        handicap=book.handicaps,
+        doubt=0 if book.lasting_rate else 100,
         rate=book.rate,
         forgetting=book.forgetting,
         lasting_rate=book.lasting_rate,
         trust_rate=TRUST_RATE,
         cap=LOSS_CAP,
         bend=LOSS_BEND,
-        scale_rate=SCALE_RATE,
+        scale_rate=book.scale_rate,
     )
 
 

@@ -1,19 +1,91 @@
-"""Carry the experts from one frame of the columns to the next."""
+"""Carry what has been learnt from one frame of the columns to the next.
+
+Inputs: a move, under which an old coordinate is ``stretch * (new + shift)``.
+Outputs: the same state in the new coordinates.
+Update: coefficients are multiplied by the stretch, and the intercept takes up the
+shift. The inverse curvature follows the same linear map, so no prediction changes.
+"""
+
+import numpy as np
 
 from sk_flhsions._engine.core.jit import Record, inline, kernel
-from sk_flhsions._engine.core.lanes import get, maximum, minimum, put, sqrt
-from sk_flhsions._engine.regression import pools
+from sk_flhsions._engine.core.lanes import WIDTH, get, maximum, minimum, put, sqrt
+from sk_flhsions._engine.regression import pools, sketching
 from sk_flhsions._engine.regression.experts import (
     COEFFICIENTS,
+    TAIL_VARIANCE,
     add_to,
     copy,
     entry,
     inner,
     multiply,
 )
+from sk_flhsions._engine.regression.frame import Move, move_frame
+from sk_flhsions._engine.regression.imputation import reframe_moments
+from sk_flhsions._engine.regression.settings import LAGS, Settings
+from sk_flhsions._engine.regression.state import State
 from sk_flhsions._typing import Floats, Records
 
 _VAST = 20.0  # a stretch that no gradual change of a column gives
+_CAUTIOUS_STRETCH = 2.0  # the most for a coefficient whose variance is not known
+
+
+def reframe(state: State, settings: Settings, ceiling: Floats) -> None:
+    """Move the frame, and restate ``state``. ``ceiling`` bounds the variances."""
+    move = move_frame(state.columns)
+    state.recent[:] = state.recent / move.stretch - move.shift
+    features = Move(*(part[settings.outputs :] for part in move))
+    cautious = Move(np.minimum(features.stretch, _CAUTIOUS_STRETCH), features.shift)
+    explained = cautious.stretch * cautious.shift @ sketching.slopes(state, settings)
+    if settings.tail:
+        _turn(state, settings, features, cautious, ceiling[-1])
+    else:
+        reframe_moments(state.moments, state.precision, features)
+        for copies in (state.snapshots, state.average):
+            slopes = copies[:, :, 1 : 1 + settings.rank]
+            slopes *= cautious.stretch[:, np.newaxis]
+            copies[:, :, 0] += cautious.shift @ slopes
+    work = np.empty((2, settings.size, WIDTH))
+    for k, pool in enumerate(state.pool[:, np.newaxis]):
+        target = Move(move.stretch[k], move.shift[k])
+        unit = None if settings.learner == "logistic" else state.columns["unit"][k]
+        own = _move_of_covariates(settings, target, features, explained[k], unit)
+        carry_experts(pool, state.experts[k], state.mixture[k], *own, ceiling, work)
+
+
+def _move_of_covariates(
+    settings: Settings,
+    target: Move,
+    features: Move,
+    explained: Floats,
+    unit: float | None,
+) -> Move:
+    """Return the move of the lags and the head. A logit has no ``unit``."""
+    lags, width = settings.lags, 1 + settings.rank
+    stretch, shift = np.ones(lags + width), np.zeros((lags + width, WIDTH))
+    if lags:
+        stretch[: LAGS if unit is None else lags] = target.stretch
+        shift[:LAGS] = target.shift
+        shift[LAGS:lags] = explained if unit is None else explained * unit
+    if not settings.tail:
+        stretch[lags + 1 :] = features.stretch
+        shift[lags + 1 :] = features.shift[:, np.newaxis]
+    return Move(stretch, shift)
+
+
+def _turn(
+    state: State, settings: Settings, move: Move, cautious: Move, ceiling: Floats
+) -> None:
+    """Carry the one output of a sketched model to a new basis."""
+    old = sketching.turn_basis(state.sketch, state.basis, move)
+    turn = sketching.Turn(old, state.basis, cautious, settings.lags, settings.size)
+    # Nothing is known of a column that has just woken, and the tail has one variance.
+    unknown = ceiling * np.mean(move.stretch > _VAST)
+    for expert in state.experts[0, : state.pool["alive"][0]]:
+        expert[TAIL_VARIANCE] = np.maximum(expert[TAIL_VARIANCE], unknown)
+        turn.carry_expert(expert)
+    for mixture in (*state.snapshots[0], *state.average[0]):
+        turn.carry_mixture(mixture)
 
 
 @inline
@@ -54,7 +126,7 @@ def _shear(expert: Floats, target: int, shift: Floats, product: Floats) -> None:
 
 
 @kernel
-def reframe(
+def carry_experts(
     pool_records: Records,
     experts: Floats,
     mixture: Floats,

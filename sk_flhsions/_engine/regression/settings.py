@@ -15,15 +15,16 @@ _LONG_RUN = 2**15  # rows that a model must have room for when it starts
 
 
 class Settings(NamedTuple):
-    """The shape of a self-tuning model."""
+    """The shape of a model."""
 
-    learner: str  # "sions", "vaw" or "logistic"
+    learner: str  # "sions", "vaw", "logistic", or "custom" for a regressor's object
     aggregator: str
     horizon: int | None
     degree: int
     intercept: bool
     n_features: int
     rank: int  # of the sketch, or n_features without one
+    outputs: int = 1  # or the number of classes, in a softmax model
 
     @property
     def lags(self) -> int:
@@ -46,7 +47,7 @@ class Settings(NamedTuple):
             return rows // 3 + 3
         return 2 * sum(1 << power <= rows + 1 for power in BIRTH_POWERS) + 3
 
-    def rungs(self, rows: int) -> int:
+    def snapshots(self, rows: int) -> int:
         """Return the old copies of the coefficients that are kept after ``rows``."""
         if self.horizon is None:
             return rows.bit_length()
@@ -56,8 +57,8 @@ class Settings(NamedTuple):
         """Refuse ``n_models`` models that would pass a limit within ``rows`` rows."""
         check_flh_length(self.aggregator, rows)
         keeps_all = self.aggregator == "flh"
-        slots = self.slots(rows if keeps_all else _LONG_RUN)
-        needed = n_models * slots * (tail_start(self.size) + self.tail) * WIDTH * 8
+        slots = n_models * self.outputs * self.slots(rows if keeps_all else _LONG_RUN)
+        needed = slots * (tail_start(self.size) + self.tail) * WIDTH * 8
         if needed <= MAX_STATE_BYTES:
             return
         if self.learner == "logistic":

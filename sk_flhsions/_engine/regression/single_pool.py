@@ -1,11 +1,17 @@
 """A model that is one pool: the paper's, or that of a user's learner."""
 
+from copy import copy
+from typing import Self
+
 import numpy as np
 
+from sk_flhsions._engine.paper.bounds import Bounds, from_unit, span, to_unit
 from sk_flhsions._engine.paper.custom import CustomPool
 from sk_flhsions._engine.paper.theory import TheoryPool
-from sk_flhsions._engine.regression.columns import Columns, blocks
+from sk_flhsions._engine.regression import frame
 from sk_flhsions._engine.regression.logistic_pool import LogisticPool
+from sk_flhsions._engine.regression.settings import Settings
+from sk_flhsions._saving.arrays import Arrays, flatten, records, section
 from sk_flhsions._typing import Floats, Ints
 
 
@@ -13,16 +19,14 @@ class SinglePoolModel:
     """Scale features for a pool, with the interface of ``Model``.
 
     Its experts are opaque, so they are not restated when the frame moves. They see
-    the move as a small drift.
+    the move as a small drift. A missing feature takes its column's centre.
 
     Parameters
     ----------
     pool : TheoryPool, CustomPool or LogisticPool
-        A fresh pool, of width ``n_features + intercept``.
-    n_features : int
-        The width of the user's rows.
-    intercept : bool
-        Whether to centre the features, and put a column of ones first.
+        A fresh pool, with a column for each feature and any intercept.
+    settings : Settings
+        With an intercept, the features are centred and a column of ones comes first.
     bounds : (low, high), optional
         If given, targets are clipped to them and mapped to [-1, 1].
     """
@@ -30,54 +34,68 @@ class SinglePoolModel:
     def __init__(
         self,
         pool: TheoryPool | CustomPool | LogisticPool,
-        n_features: int,
-        intercept: bool,
-        bounds: tuple[float, float] | None = None,
+        settings: Settings,
+        bounds: Bounds = None,
     ) -> None:
         self.pool = pool
-        self.columns = Columns(n_features, intercept)
+        self.columns = np.zeros(settings.n_features, frame.COLUMN)
+        self.centred = settings.intercept
         self.bounds = bounds
         self.count = 0
 
+    def copy(self, rows: int) -> Self:
+        """Return an independent model. A pool makes its own room for more rows."""
+        model = copy(self)
+        model.pool, model.columns = self.pool.copy(), self.columns.copy()
+        return model
+
+    def export(self) -> Arrays:
+        """Return what has been learnt."""
+        pool = self.pool.export()
+        return flatten({"pool": pool, "columns": self.columns, "count": self.count})
+
+    def restored(self, arrays: Arrays) -> Self:
+        """Return a model with this one's settings, and a copy of what was exported."""
+        model = copy(self)
+        model.pool = self.pool.restored(section(arrays, "pool"))
+        model.columns = records(arrays, "columns", self.columns)
+        model.count = int(arrays.get("count", 0))
+        return model
+
     def run(self, features: Floats, targets: Floats) -> Floats:
         """Return each row's prediction, made before its target is learnt."""
-        middle, radius = self._span
-        if self.bounds is not None:
-            targets = (targets.clip(*self.bounds) - middle) / radius
-        predictions = np.empty(len(targets))
-        for run, moves in self.columns.observe(features):
-            if not moves:
-                predictions[run] = self._learn(features[run], targets[run])
-                continue
-            predictions[run] = self.predict(features[run])
-            self.columns.reframe()
-            self._learn(features[run], targets[run])
+        targets = to_unit(targets, self.bounds)
+        predictions, start = np.empty((len(targets), 1)), 0
+        while start < len(targets):
+            rest = features[start:]
+            stop = start + frame.observe_rows(
+                self.columns, self.count, self.centred, rest
+            )
+            rows, moving = slice(start, stop), slice(stop, stop + 1)
+            predictions[rows] = self._learn(features[rows], targets[rows])
+            if stop < len(targets):
+                # The next frame has seen this row, so the prediction comes first.
+                predictions[moving] = self.predict(features[moving])
+                frame.move_frame(self.columns)
+                self._learn(features[moving], targets[moving])
+            start = stop + 1
         return predictions
 
     def predict(self, features: Floats) -> Floats:
         """Predict each row as if it were the next one."""
-        predictions = np.empty(len(features))
-        for block in blocks(features):
-            rows = features[block]
-            times = np.full(len(rows), self.count + 1)
-            predictions[block] = self._play(times, rows, np.full(len(rows), np.nan))
-        return predictions
+        times = np.full(len(features), self.count + 1)
+        return self._play(times, features, np.full(len(features), np.nan))
 
-    def coefficients(self) -> tuple[float, Floats]:
+    def coefficients(self) -> list[tuple[float, Floats]]:
         """Return the next row's intercept and coefficients, in the user's units."""
-        middle, radius = self._span
+        middle, radius = span(self.bounds)
         scaled = radius * self.pool.coefficients()
-        if self.columns.centred:
-            return self.columns.restore(middle + scaled[0], scaled[1:])
+        if self.centred:
+            return [frame.restore(self.columns, middle + scaled[0], scaled[1:])]
         # A pool may still have a level of its own, such as the middle of the bounds.
         logistic = isinstance(self.pool, LogisticPool)
-        level = 0.0 if logistic else self.predict(np.zeros((1, len(scaled))))[0]
-        return self.columns.restore(level, scaled)
-
-    @property
-    def _span(self) -> tuple[float, float]:
-        low, high = self.bounds or (-1.0, 1.0)
-        return (low + high) / 2, (high - low) / 2
+        level = 0.0 if logistic else self.predict(np.zeros((1, len(scaled)))).item()
+        return [frame.restore(self.columns, level, scaled)]
 
     def _learn(self, features: Floats, targets: Floats) -> Floats:
         times = self.count + 1 + np.arange(len(targets))
@@ -85,8 +103,8 @@ class SinglePoolModel:
         return self._play(times, features, targets)
 
     def _play(self, times: Ints, features: Floats, targets: Floats) -> Floats:
-        scaled = self.columns.standardise(features)
-        if self.columns.centred:
+        scaled = frame.standardise(self.columns, features)
+        if self.centred:
             scaled = np.column_stack([np.ones(len(scaled)), scaled])
-        middle, radius = self._span
-        return middle + radius * self.pool.run(times, scaled, targets)
+        played = self.pool.run(times, scaled, targets)
+        return from_unit(played, self.bounds)[:, np.newaxis]

@@ -1,7 +1,11 @@
 """Split wide rows into a short head and a tail, by a Frequent Directions sketch.
 
-One sketch of the rows serves every expert. An expert keeps its full curvature along
-the sketch's leading directions, and one number for all the others.
+Inputs: the rows' coordinates.
+Outputs: a *basis* of the sketch's leading directions, renewed when the frame moves. One
+basis serves every expert. An expert keeps its full curvature along it, and one number
+for all other directions.
+Update: rows fill a sketch of ``2 * rank`` rows. When it is full, every squared singular
+value loses the median one, which empties half of it.
 """
 
 from typing import NamedTuple
@@ -9,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from sk_flhsions._engine.core.lanes import WIDTH
-from sk_flhsions._engine.regression.columns import Move
 from sk_flhsions._engine.regression.experts import (
     AGE,
     COEFFICIENTS,
@@ -17,47 +20,46 @@ from sk_flhsions._engine.regression.experts import (
     entry,
     tail_start,
 )
+from sk_flhsions._engine.regression.frame import Move
+from sk_flhsions._engine.regression.settings import Settings
+from sk_flhsions._engine.regression.state import State
 from sk_flhsions._typing import Floats
 
 _NEGLIGIBLE = 1e-6  # of the longest direction: anything shorter is rounding
 
 
-class Sketch:
-    """A summary of all rows in ``2 * rank`` rows, and the ``basis`` taken from it."""
+def add_rows(sketch: Floats, count: int, rows: Floats) -> None:
+    """Append rows to a sketch that has taken ``count`` already."""
+    rank = len(sketch) // 2
+    filled = min(count, rank + count % rank)
+    while len(rows):
+        taken, rows = rows[: len(sketch) - filled], rows[len(sketch) - filled :]
+        sketch[filled : filled + len(taken)] = taken
+        filled += len(taken)
+        if filled == len(sketch):
+            squares, turns = np.linalg.eigh(sketch @ sketch.T)
+            cut = max(squares[rank - 1], np.finfo(float).tiny)
+            kept = np.sqrt(1 - cut / np.maximum(squares[rank:], cut))
+            sketch[:rank] = (turns[:, rank:] * kept).T @ sketch
+            sketch[rank:], filled = 0.0, rank
 
-    def __init__(self, width: int, rank: int) -> None:
-        self.rows = np.zeros((2 * rank, width))
-        self.filled = 0
-        self.basis = np.zeros((rank, width))  # orthonormal rows, then rows of zeros
 
-    def split(self, rows: Floats) -> tuple[Floats, Floats]:
-        """Return the rows' coordinates in the basis, and what those leave out."""
-        # Unlike a BLAS product, einsum rounds a row the same in a block of any size.
-        heads = np.einsum("nd,kd->nk", rows, self.basis)
-        return heads, rows - np.einsum("nk,kd->nd", heads, self.basis)
+def turn_basis(sketch: Floats, basis: Floats, move: Move) -> Floats:
+    """Follow a move of the frame, write a new basis, and return the old one."""
+    old, rank = basis.copy(), len(basis)
+    sketch /= move.stretch
+    _, lengths, directions = np.linalg.svd(sketch, full_matrices=False)
+    real = lengths[:rank] > _NEGLIGIBLE * lengths[0]
+    basis[:] = directions[:rank] * real[:, np.newaxis]
+    return old
 
-    def add(self, rows: Floats) -> None:
-        """Append rows. When full, shrink all directions until half of them vanish."""
-        rank = len(self.basis)
-        while len(rows):
-            taken, rows = np.split(rows, [len(self.rows) - self.filled])
-            self.rows[self.filled : self.filled + len(taken)] = taken
-            self.filled += len(taken)
-            if self.filled == len(self.rows):
-                squares, turns = np.linalg.eigh(self.rows @ self.rows.T)
-                cut = max(squares[rank - 1], np.finfo(float).tiny)
-                kept = np.sqrt(1 - cut / np.maximum(squares[rank:], cut))
-                self.rows[:rank] = (turns[:, rank:] * kept).T @ self.rows
-                self.rows[rank:], self.filled = 0.0, rank
 
-    def turn(self, move: Move) -> Floats:
-        """Follow a move of the frame, take a new basis, and return the old one."""
-        old, rank = self.basis, len(self.basis)
-        self.rows /= move.stretch
-        _, lengths, directions = np.linalg.svd(self.rows, full_matrices=False)
-        real = lengths[:rank] > _NEGLIGIBLE * lengths[0]
-        self.basis = directions[:rank] * real[:, np.newaxis]
-        return old
+def slopes(state: State, settings: Settings) -> Floats:
+    """Return the coefficients on the coordinates, by output, feature and pool."""
+    heads = state.mixture[:, settings.lags + 1 :][:, : settings.rank]
+    if not settings.tail:
+        return heads
+    return state.basis.T @ heads + state.mixture[:, settings.size :]
 
 
 class Turn(NamedTuple):
