@@ -58,6 +58,7 @@ class Axis:
         raise TypeError(
             f"The time labels of {name} have dtype {index.dtype}, but the series' have "
             f"dtype {self.dtype}. Give both the same type, unit and time zone."
+            + ("" if name == "fh" else self._advise(index, name))
         )
 
     def labels(self, stamps: Ints) -> pd.Index:
@@ -120,6 +121,32 @@ class Axis:
         gone, number = (dates - years).view(np.int64), years.view(np.int64) + 1970
         is_leap = (number % 4 == 0) & ((number % 100 != 0) | (number % 400 == 0))
         return number + (gone - (is_leap & (gone >= 59)) + within) / 365
+
+    def _advise(self, index: pd.Index, name: str) -> str:
+        """Return how to give labels this type, with each choice that it takes."""
+        relabel = f"{name} = {name}.rename(lambda t: {{}}, level=-1).".format
+        if index.dtype.kind in "iu":
+            return f" If its rows come next, in order: {name} = {name}.to_numpy()."
+        if self.is_period and index.dtype.kind == "M":
+            return (
+                f" Convert them: {relabel(f'pd.Period(t, {self.dtype.name[7:-1]!r})')}"
+            )
+        if self.is_dated and isinstance(index, pd.PeriodIndex) and self.zone is None:
+            return (
+                f" If dates are the starts of periods: {relabel('t.start_time')} "
+                f"If they are the last days: {relabel('t.end_time.normalize()')}"
+            )
+        if not (self.is_dated and index.dtype.kind == "M"):
+            return ""
+        if (self.zone is None) == (index.tz is None):
+            return f" Round them: {relabel(f'pd.Timestamp(t).round({self.unit!r})')}"
+        zone = None if self.zone is None else str(self.zone)
+        local = f"pd.Timestamp(t).tz_localize({zone!r})"
+        utc = f"pd.Timestamp(t).{'tz_localize' if zone else 'tz_convert'}"
+        return (
+            f" If the times with no zone are local: {relabel(local)} If they are UTC: "
+            + relabel(utc + ("('UTC')" if zone else "(None)"))
+        )
 
 
 def check_range(stamps: Any) -> None:

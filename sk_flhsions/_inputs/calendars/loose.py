@@ -153,8 +153,9 @@ def _propose_days(axis: Axis, stamps: Ints, gap: float) -> Iterator[Lattices]:
     drop_stray_days(lattice, dates)
     yield lattice
     for stride in sorted({7 * round(gap / 7), round(gap)} - {0, 1}):
-        first = days[days % stride == commonest(days % stride)][:1]
-        yield _through(axis, Days(stride), axis.localize(first, time).item())
+        for phase in (commonest(days % stride), round(_centre(days, stride))):
+            first = axis.localize(_snap(days[:1], stride, phase), time)
+            yield _through(axis, Days(stride), first.item())
     if gap > 25:
         yield from _propose_months(axis, dates.stamps, round(gap * 12 / YEAR))
     for spacing in propose_offsets(axis, dates.stamps):
@@ -176,10 +177,16 @@ def _find_phase(axis: Axis, stamps: Ints, step: int) -> int:
     usual = commonest(phases)
     if 2 * np.count_nonzero(phases == usual) > len(phases):
         return usual
-    mean = np.angle(np.exp(2j * np.pi * (phases / step)).sum()) / (2 * np.pi) * step
+    mean = _centre(phases, step)
     spread = np.median(np.abs((phases - mean + step / 2) % step - step / 2))
     tolerance = min(max(3 * spread, 0.02 * step), 0.15 * step)
     return round_duration(axis, mean, tolerance) % step
+
+
+def _centre(values: Ints, step: int) -> float:
+    """Return the circular mean of the values' places in a step."""
+    turns = np.exp(2j * np.pi * (values % step / step))
+    return float(np.angle(turns.sum())) / (2 * np.pi) * step
 
 
 def _snap(stamps: Ints, step: int, phase: int) -> Ints:

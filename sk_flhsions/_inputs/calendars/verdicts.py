@@ -12,7 +12,7 @@ from sk_flhsions._inputs.calendars.exact import is_believable
 from sk_flhsions._inputs.calendars.grid import Basis, Grid
 from sk_flhsions._inputs.calendars.inference import Choice
 from sk_flhsions._inputs.calendars.labels import Labels
-from sk_flhsions._inputs.calendars.loose import round_duration
+from sk_flhsions._inputs.calendars.loose import FEW, round_duration
 from sk_flhsions._inputs.calendars.timeline import Timeline
 from sk_flhsions._limits import MAX_GAP
 from sk_flhsions._typing import Flags, Ints
@@ -135,10 +135,14 @@ def check_strays(
 
 def _find_frequency(axis: Axis, stamps: Ints) -> tuple[str, bool]:
     """Return a frequency that suits uneven times, and whether rows would merge."""
-    times = axis.wall(stamps) % axis.day
+    gaps, times = np.diff(stamps), axis.wall(stamps) % axis.day
+    gap = float(np.median(gaps))
+    for frequency, days in (("W", 7), ("MS", 30), ("QS", 91), ("YS", 365)):
+        is_near = np.abs(gaps / (days * axis.day) - 1) < 0.5
+        if axis.is_dated and is_near.mean() >= 0.75 and len(gaps) >= FEW:
+            return frequency, True
     if (times == times[0]).all():
         return "D", False
-    gap = float(np.median(np.diff(stamps)))
     step = min(round_duration(axis, gap, gap / 3), axis.day)
     if step == axis.day:
         return "D", True

@@ -1,0 +1,124 @@
+"""Time labels in any form, read as dates, durations, periods or integers."""
+
+import re
+import warnings
+from contextlib import suppress
+
+import pandas as pd
+from pandas.api.types import infer_dtype
+from pandas.tseries.api import guess_datetime_format
+
+from sk_flhsions._extras import import_extra
+
+_ISO = r"\d{4}-\d\d(?:-\d\d(?:[T ]\d\d.*)?)?"
+_OFFSET = r"\d\d:?\d\d(?::?\d\d(?:\.\d+)?)?\s?(Z|[+-]\d\d(?::?\d\d)?)$"
+_SHORT_YEAR = r"\d\d?([/.-])\d\d?\1\d\d"
+_DATE = r"\d{4}-\d\d$|\d{1,4}([/.-])\w{1,3}\1\d{1,4}\b"
+_ZONES = [  # one for each common rule of summer time
+    f"{region}/{city}"
+    for region, cities in {
+        "Europe": "London Paris Athens",
+        "America": "St_Johns Halifax New_York Chicago Denver Los_Angeles Anchorage "
+        "Santiago Sao_Paulo Mexico_City",
+        "Australia": "Sydney Adelaide",
+        "Pacific": "Auckland",
+        "Asia": "Jerusalem",
+        "Africa": "Cairo",
+    }.items()
+    for city in cities.split()
+]
+
+
+def as_times(labels: pd.Index) -> pd.Index | None:
+    """Return labels in a NumPy or pandas type of time, unless that takes a guess."""
+    dtype = labels.dtype
+    if isinstance(dtype, pd.CategoricalDtype):
+        return as_times(labels.astype(dtype.categories.dtype))
+    if isinstance(dtype, pd.ArrowDtype) and dtype.kind in "Mm":
+        array = import_extra("pyarrow", "dask").array(labels.array)
+        times = pd.Index(array.to_pandas(date_as_object=False), name=labels.name)
+        return _in_usual_unit(times) if str(dtype).startswith("date") else times
+    if isinstance(dtype, pd.PeriodDtype) or dtype.kind in "iuMm":
+        return labels
+    kind = infer_dtype(labels.astype(object))
+    if kind == "string":
+        return _from_text(labels)
+    if kind in ("date", "datetime", "datetime64"):
+        return _from_objects(labels)
+    if kind in ("integer", "period", "timedelta"):
+        typed = pd.Index(labels.tolist(), name=labels.name)
+        return None if typed.dtype == object else typed
+    return None
+
+
+def holds_dates(column: pd.Series) -> bool:
+    """Say whether a column is of dates or periods, or of text that seems to be."""
+    if column.dtype.kind in "Mfiub":
+        return column.dtype.kind == "M"
+    sample = column.dropna().iloc[:100].astype(object)
+    kind = infer_dtype(sample)
+    if kind == "string":
+        return all(re.match(_DATE, text.strip()) for text in sample)
+    return kind in ("date", "datetime", "period")
+
+
+def find_formats(texts: pd.Index) -> dict[str, str]:
+    """Return the formats that read every text as a date, by what they put first."""
+    texts = texts.unique()
+    guesses = []
+    for text in (texts[0], texts[-1], texts[len(texts) // 2]):
+        with warnings.catch_warnings(action="ignore"):
+            guesses += [guess_datetime_format(text, flag) for flag in (True, False)]
+        if short := re.fullmatch(_SHORT_YEAR, text):
+            guesses += [
+                short[1].join(["%" + c for c in o]) for o in ("dmy", "mdy", "ymd")
+            ]
+    found: dict[str, str] = {}
+    for form in dict.fromkeys(filter(None, guesses)):
+        is_backward = form.startswith("%Y") and 0 < form.find("%d") < form.find("%m")
+        with suppress(ValueError):
+            if not is_backward and not pd.to_datetime(texts, format=form).hasnans:
+                first = {"d": "day", "Y": "year", "y": "year"}.get(form[1], "month")
+                found.setdefault(first, form)
+    return found
+
+
+def _from_objects(labels: pd.Index) -> pd.Index | None:
+    zones = {str(getattr(label, "tzinfo", None)) for label in labels}
+    if len(zones) == 1:
+        return _in_usual_unit(pd.to_datetime(labels))
+    if "None" in zones:
+        return None
+    local = pd.to_datetime([label.replace(tzinfo=None) for label in labels])
+    return _in_zone(pd.to_datetime(labels, utc=True), local)
+
+
+def _from_text(labels: pd.Index) -> pd.Index | None:
+    """Read ISO 8601, the one form of date that cannot be misread."""
+    texts = labels.astype(object).str.strip()
+    if not texts.str.fullmatch(_ISO).all():
+        return None
+    offsets = texts.str[10:].str.extract(_OFFSET, expand=False)
+    if offsets.hasnans and not offsets.isna().all():
+        return None
+    is_mixed = offsets.nunique() > 1
+    try:
+        times = pd.to_datetime(texts, format="ISO8601", utc=is_mixed)
+    except ValueError:
+        return None
+    if not is_mixed:
+        return _in_usual_unit(times)
+    local = [text.removesuffix(end).strip() for text, end in zip(texts, offsets, strict=True)]
+    return _in_zone(times, pd.to_datetime(local, format="ISO8601"))
+
+
+def _in_zone(times: pd.DatetimeIndex, local: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Put instants in a zone whose clock shows ``local``, or else leave them in UTC."""
+    zoned = (times.tz_convert(zone) for zone in _ZONES)
+    fitting = (own for own in zoned if (own.tz_localize(None) == local).all())
+    return _in_usual_unit(next(fitting, times))
+
+
+def _in_usual_unit(times: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Give dates a unit in which any later label of Python's can be held."""
+    return times.as_unit("us") if times.unit in ("s", "ms") else times
