@@ -44,7 +44,7 @@ def admit(panel: Panel, y: Table) -> tuple[Panel, Rows]:
     )
     last = ends(series)
     own = np.repeat(np.arange(len(last)), np.diff(last, prepend=-1))
-    panel, steps = _place(panel, series[last], own, stamps)
+    panel, steps = _place(panel, series[last], own, stamps, y.resample)
     if panel.timeline.usual != timeline.usual:
         panel = lend_spacing(panel, panel.timeline, series[last])
     return panel, Rows(series, steps, values, np.empty((len(steps), 0)))
@@ -80,7 +80,13 @@ def is_new(panel: Panel, rows: Rows) -> Flags:
     return new
 
 
-def _place(panel: Panel, which: Ints, own: Ints, stamps: Ints) -> tuple[Panel, Ints]:
+def _place(
+    panel: Panel,
+    which: Ints,
+    own: Ints,
+    stamps: Ints,
+    resample: str = "y.resample({!r})",
+) -> tuple[Panel, Ints]:
     """Place labels of the series ``which``, where ``own`` says whose each is."""
     tallies, timeline = panel.tallies[which], panel.timeline
     known = Known(
@@ -89,6 +95,7 @@ def _place(panel: Panel, which: Ints, own: Ints, stamps: Ints) -> tuple[Panel, I
         tallies["seen"],
         lambda i: _recall(panel, which[i]),
         lambda i: panel.registry.describe(which[i]),
+        resample,
     )
     placed = place_labels(timeline, known, own, stamps)
     if len(placed.changed) == 0:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype
 
-from sk_flhsions._inputs.containers import Source
+from sk_flhsions._inputs.containers import Source, has_keys
 from sk_flhsions._inputs.times import find_formats, holds_dates
 
 _NOTATIONS = {  # how each way of writing a number becomes Python's
@@ -161,7 +161,7 @@ def _advise_date_column(source: Source, column: Any) -> str:
     advice = f"If it is not the time, leave it out: {start}.drop(columns={[column]})."
     if holds_dates(frame.index.get_level_values(-1).to_series()):
         return advice
-    append = ", append=True" * (frame.index.nlevels > 1)
+    append = ", append=True" * has_keys(frame)
     return f"If it is the time: {start}.set_index({column!r}{append}). {advice}"
 
 

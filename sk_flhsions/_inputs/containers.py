@@ -77,6 +77,12 @@ def open_container(data: Any, name: str) -> Source:
     return Source(frame, Container(facts["mtype"]), name, code, is_labelled)
 
 
+def has_keys(frame: pd.DataFrame) -> bool:
+    """Say whether the index of a frame with a date column seems to name series."""
+    index = frame.index
+    return index.nlevels > 1 or (index.name is not None and not index.is_unique)
+
+
 def _is_nested(frame: pd.DataFrame) -> bool:
     return frame.size > 0 and isinstance(frame.iat[0, 0], pd.Series)
 
@@ -84,7 +90,7 @@ def _is_nested(frame: pd.DataFrame) -> bool:
 def _index_by_date(source: Source) -> Source:
     """Make a table's one date column its index, if its rows are only numbered."""
     frame = source.frame
-    if frame.index.dtype.kind not in "iu" or frame.shape[1] < 2:
+    if frame.index.dtype.kind not in "iu" or frame.shape[1] < 2 or has_keys(frame):
         return source
     dated = [
         frame.columns[place]

@@ -108,7 +108,9 @@ def _from_text(labels: pd.Index) -> pd.Index | None:
         return None
     if not is_mixed:
         return _in_usual_unit(times)
-    local = [text.removesuffix(end).strip() for text, end in zip(texts, offsets, strict=True)]
+    local = [
+        text.removesuffix(end).strip() for text, end in zip(texts, offsets, strict=True)
+    ]
     return _in_zone(times, pd.to_datetime(local, format="ISO8601"))
 
 

@@ -201,9 +201,8 @@ BAD_LABELS = {
         ValueError,
         "duplicate.*2021-01-05.*keep=",
     ),
-    "strings": (dates("D").astype(str), TypeError, r"pd\.to_datetime"),
-    "date objects": (pd.Index(dates("D").date), TypeError, r"pd\.to_datetime"),
-    "floats": (pd.Index([0.0, 1.0]), TypeError, r"astype\(int\)"),
+    "strings": (dates("D").strftime("%d/%m/%Y"), TypeError, r"pd\.to_datetime"),
+    "floats": (pd.Index([0.0, 1.0]), TypeError, r"rename\(int"),
     "NaT": (dates("D").insert(3, pd.NaT), ValueError, "no time label"),
     "uneven": (dates("D")[0] + UNEVEN, ValueError, "not evenly"),
     "mistyped year": (

@@ -154,5 +154,6 @@ def check_range(stamps: Any) -> None:
     if np.any(np.abs(stamps) >= 2.0**63):
         raise ValueError(
             "A time lies past the last label that this index can hold. Use a shorter "
-            "horizon, or a coarser unit: y.index = y.index.as_unit('s')."
+            "horizon. Dates in nanoseconds reach further in microseconds: "
+            "y = y.rename(lambda t: t.as_unit('us'), level=-1)."
         )

@@ -1,0 +1,267 @@
+"""Every remedy in a message is run on the input that raised it."""
+
+import datetime as dt
+import re
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+import sktime.datatypes
+
+from sk_flhsions import FLHSIONSForecaster
+from sk_flhsions._inputs.table import read_table
+from tests.forecaster.helpers import assert_same_forecasts, refused, series
+
+DAYS = pd.date_range("2024-01-01", periods=12, name="day")
+Y = pd.Series(np.arange(1.0, 13) * 1000 + 0.5, DAYS, name="y")
+PANEL = pd.concat({"a": Y, "b": 2 * Y}, names=["shop"])
+
+
+def mended(call, data, name="y"):
+    """Return what each remedy in the error of ``call(data)`` makes of ``data``."""
+    with pytest.raises((TypeError, ValueError)) as error:
+        call(data)
+    codes = re.findall(rf"\b{name} = (.*?)\.(?= [A-Z]|$)", str(error.value))
+    assert codes, error.value
+    scope = {"np": np, "pd": pd, "pl": pl, "sktime": sktime, name: data}
+    results = [eval(code, scope) for code in codes]
+    for result in results:
+        call(result)
+    return results
+
+
+def fit(y):
+    return FLHSIONSForecaster().fit(y)
+
+
+def cells(y):
+    """Return each value that would be learnt, by its key and time."""
+    table = read_table(y, "y")
+    keys = [None] if table.keys is None else table.keys
+    rows = zip(table.instances, table.moments, table.values[:, -1], strict=True)
+    return {(keys[i], table.times[t]): v for i, t, v in rows if not np.isnan(v)}
+
+
+def relabelled(y, function):
+    return y.rename(function, level=-1)
+
+
+def in_polars(y):
+    return pl.from_pandas(y.reset_index())
+
+
+@pytest.mark.parametrize("y", [Y, PANEL], ids=["series", "panel"])
+@pytest.mark.parametrize("form", ["%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y %H:%M", "%d/%m/%y"])
+def test_ambiguous_dates_get_both_readings(y, form):
+    readings = mended(fit_labels, relabelled(y, lambda t: t.strftime(form)))
+    right = [cells(reading) == cells(y) for reading in readings]
+    assert right[:2] == [form[1] == "d", form[1] == "m"]
+
+
+def fit_labels(y):
+    return read_table(y, "y")
+
+
+@pytest.mark.parametrize(
+    "form", ["%d/%m/%Y", "%m/%d/%Y", "%Y/%m/%d", "%d %b %Y", "%Y%m%d"]
+)
+def test_dates_with_one_reading_get_it(form):
+    y = series(index=pd.date_range("2024-01-01", periods=40))
+    (reading,) = mended(fit, relabelled(y, lambda t: t.strftime(form)))
+    assert cells(reading) == cells(y)
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        lambda y: y,
+        lambda y: relabelled(y, pd.Timestamp.isoformat),
+        lambda y: relabelled(y, pd.Timestamp.date),
+    ],
+)
+@pytest.mark.parametrize("y", [Y, PANEL], ids=["series", "panel"])
+def test_rows_on_one_date_are_added_averaged_or_replaced(y, wrap):
+    total, mean, last = mended(fit, wrap(pd.concat([y, 3 * y])))
+    assert [cells(total), cells(mean), cells(last)] == [cells(n * y) for n in (4, 2, 3)]
+
+
+@pytest.mark.parametrize("wrap", [pd.Series.reset_index, in_polars])
+def test_sales_on_one_date_in_a_table(wrap):
+    total = mended(fit, wrap(pd.concat([Y, 3 * Y])))[0]
+    assert cells(total) == cells(4 * Y)
+
+
+@pytest.mark.parametrize("wrap", [pd.Series.reset_index, in_polars])
+@pytest.mark.parametrize("keys", [{"a": "a", "b": "b"}, {"a": 7, "b": 9}])
+def test_a_long_table_is_told_to_index_its_keys(wrap, keys):
+    y = PANEL.rename(keys, level=0)
+    assert cells(mended(fit, wrap(y))[0]) == cells(y)
+
+
+def test_a_panel_indexed_the_wrong_way():
+    assert cells(mended(fit, PANEL.swaplevel())[0]) == cells(PANEL)
+    for y in (PANEL, PANEL.rename({"a": 7, "b": 9}, level=0)):
+        with pytest.raises(TypeError, match=r"y = y.set_index\('day', append=True\)"):
+            fit(y.reset_index("day"))
+
+
+@pytest.mark.parametrize(("kept", "spare"), [("a", "unknown"), (4, -1)])
+def test_a_blank_key_keeps_its_series(kept, spare):
+    keys = [kept] * 12 + [None] * 12
+    y = PANEL.set_axis(
+        pd.MultiIndex.from_arrays([keys, DAYS.append(DAYS + 12 * DAYS.freq)])
+    )
+    own, repeated = mended(fit, y)
+    assert sorted(cells(own).values()) == sorted(cells(repeated).values()) == sorted(y)
+    assert {key for key, _ in cells(own)} == {kept, spare}
+    assert {key for key, _ in cells(repeated)} == {kept}
+
+
+@pytest.mark.parametrize("y", [Y, PANEL], ids=["series", "panel"])
+def test_only_the_rows_with_no_time_are_dropped(y):
+    (rest,) = mended(fit, relabelled(y, lambda t: pd.NaT if t.day == 3 else t))
+    assert cells(rest) == {k: v for k, v in cells(y).items() if k[1].day != 3}
+
+
+def test_whole_floats_become_integers_and_fractions_do_not():
+    y = series(12)
+    assert cells(mended(fit, y.set_axis(y.index * 1.0))[0]) == cells(y)
+    with pytest.raises(TypeError, match="one type") as error:
+        fit(y.set_axis(y.index / 4))
+    assert "int)" not in str(error.value)
+
+
+WRITTEN = {
+    "plain": str,
+    "thousands": "{:,}".format,
+    "decimal comma": lambda v: f"{v:,}".translate(str.maketrans(",.", ".,")),
+    "marks": lambda v: "n/a" if v == 2000.5 else v,
+    "marks and thousands": lambda v: "-" if v == 2000.5 else f"{v:,}",
+}
+
+
+@pytest.mark.parametrize(
+    "wrap", [lambda y: y, pd.Series.to_frame, pd.Series.reset_index]
+)
+@pytest.mark.parametrize("name", WRITTEN)
+def test_numbers_as_text_keep_their_values(name, wrap):
+    (numbers,) = mended(fit, wrap(Y.map(WRITTEN[name])))
+    assert cells(numbers) == cells(Y.drop(DAYS[1]) if "marks" in name else Y)
+
+
+def test_a_comma_that_can_mean_two_things():
+    thousands, decimal = mended(fit, pd.Series(["1,250", "2,500"]))
+    assert (thousands.tolist(), decimal.tolist()) == ([1250, 2500], [1.25, 2.5])
+
+
+def test_categories_and_durations_as_values():
+    assert cells(mended(fit, Y.astype("category"))[0]) == cells(Y)
+    assert cells(mended(fit, pd.to_timedelta(Y, "s"))[0]) == cells(Y)
+
+
+def test_one_of_two_date_columns_is_the_time():
+    y = Y.reset_index().assign(loaded=DAYS[-1])[["day", "loaded", "y"]]
+    with pytest.raises(TypeError, match=r"If it is the time: y = y.set_index\('day'\)"):
+        fit(y)
+    assert cells(mended(fit, y.set_index("day"))[0]) == cells(Y)
+
+
+def test_words_in_X_become_columns_but_numbers_do_not():
+    def call(X):
+        return FLHSIONSForecaster().fit(Y, X)
+
+    X = pd.DataFrame({"price": Y, "sky": ["sun", "rain"] * 6})
+    assert list(mended(call, X, "X")[0]) == ["price", "sky_rain", "sky_sun"]
+    assert cells(mended(call, Y.astype(str).to_frame(), "X")[0]) == cells(Y)
+
+
+@pytest.mark.parametrize(
+    "later",
+    [
+        [1.0, 2.0],
+        (1.0, 2.0),
+        pl.Series("y", [1.0, 2.0]),
+        pl.DataFrame({"y": [1.0, 2.0]}).lazy(),
+        pl.DataFrame({"y": ["1", "2"]}),
+        np.array(["1", "2"]),
+        {12: 1.0, 13: 2.0},
+    ],
+    ids=lambda later: type(later).__name__,
+)
+def test_a_converted_container_comes_next(later):
+    y = series(12)
+    (rows,) = mended(lambda rows: fit(y).update(rows), later)
+    assert_same_forecasts(fit(y).update(rows), fit(y).update(np.array([1.0, 2.0])))
+
+
+PARIS = Y.tz_localize("Europe/Paris")
+
+
+@pytest.mark.parametrize(
+    ("y", "later", "choice"),
+    [
+        (PARIS, Y, 0),
+        (PARIS, PARIS.tz_convert(None), 1),
+        (Y, PARIS, 0),
+        (Y, Y.tz_localize("UTC").tz_convert("Asia/Tokyo"), 1),
+        (Y, Y.to_period(), 0),
+        (Y.to_period(), Y, 0),
+        (Y, Y.reset_index(drop=True), 0),
+        (Y.set_axis(DAYS.as_unit("s")), Y.shift(freq=dt.timedelta(milliseconds=3)), 0),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*(not learnt|revised|drop timezone)")
+def test_later_labels_of_another_type(y, later, choice):
+    rows = mended(lambda rows: fit(y[:8]).update(rows), later[8:])[choice]
+    assert_same_forecasts(fit(y[:8]).update(rows), fit(y))
+
+
+def uneven(unit, high, rows=60):
+    gaps = np.random.default_rng(1).integers(high // 8, high, rows)
+    return series(index=DAYS[0] + pd.to_timedelta(gaps.cumsum(), unit))
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        lambda y: y,
+        lambda y: pd.concat({"a": y}),
+        lambda y: relabelled(y, pd.Timestamp.isoformat),
+        pd.Series.reset_index,
+        in_polars,
+    ],
+)
+@pytest.mark.parametrize(
+    ("y", "step"),
+    [
+        (uneven("ms", 120_000), "1min"),
+        (uneven("s", 8000), "1h"),
+        (uneven("D", 40), "1D"),
+    ],
+)
+def test_uneven_times_are_binned_at_their_own_pace(y, step, wrap):
+    means, sums = mended(fit, wrap(y))
+    assert sum(cells(sums).values()) == pytest.approx(y.sum())
+    assert set(np.diff(read_table(means, "y").times)) == {pd.Timedelta(step)}
+
+
+def test_a_new_pace_is_refused_with_a_remedy_for_all_the_rows():
+    y = series(index=pd.date_range("2024", periods=400, freq="h"))
+    faster = series(index=pd.date_range(y.index[-1], periods=13, freq="15min")[1:])
+    forecaster = fit(y)
+    with refused(forecaster, "old and new.*15min"):
+        forecaster.update(faster)
+    whole = pd.concat([y, faster])
+    assert cells(mended(fit, whole)[0]) == cells(whole)
+
+
+def test_one_date_is_given_a_frequency():
+    (stated,) = mended(lambda y: fit(y).predict(1), Y.iloc[[0, 2, 3]][:1])
+    assert fit(stated).predict(1).index[0] == DAYS[1]
+
+
+def test_a_coarser_unit_reaches_further():
+    y = Y.set_axis(DAYS.as_unit("ns"))
+    (coarse,) = mended(lambda y: fit(y).predict([100_000]), y)
+    assert cells(coarse) == cells(y)
