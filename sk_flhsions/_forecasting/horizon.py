@@ -21,7 +21,10 @@ def read_horizon(fh: Any) -> ForecastingHorizon:
     if isinstance(fh, Integral):
         _check_reach(int(fh))
     elif isinstance(fh, range | pd.RangeIndex) and len(fh):
+        _check_reach(max(fh[0], fh[-1]))
         check_cells("fh", len(fh))
+    elif isinstance(fh, np.ndarray | pd.Index) and fh.dtype.kind in "iu" and fh.size:
+        _check_reach(int(fh.max()))
     horizon = check_fh(fh)
     if is_in_steps(horizon):
         _check_reach(int(horizon.to_pandas()[-1]))
@@ -74,7 +77,7 @@ def find_targets(
 def read_future(panel: Panel, fh: ForecastingHorizon, X: Any) -> Table | None:
     """Read a forecast's regressors. An array may have a row for each step asked."""
     table = read_regressors(X, None, panel)
-    if table is None or not isinstance(X, np.ndarray) or len(table.times) != len(fh):
+    if table is None or table is X or table.is_labelled or len(table.times) != len(fh):
         return table
     series = np.array([panel.latest()[0]])
     (steps,) = find_targets(panel, fh, series, panel.tallies["cutoff"][series])
@@ -91,16 +94,7 @@ def ask_ahead(panel: Panel, fh: ForecastingHorizon, X: Table | None) -> Asks:
     if is_past.any() and is_in_steps(fh):
         _count_rows_back(panel, series, cutoffs[series], targets)
     origins = find_origins(panel, series, cutoffs[series], targets)
-    features = look_up(panel, X, series, targets)
-    unknown = np.flatnonzero(np.isnan(features).any(axis=1) & ~is_past)
-    if len(unknown):
-        label = panel.label(series[unknown[0]], targets[unknown[0]])
-        raise ValueError(
-            f"X has a missing value at {label}, which a forecast of "
-            f"{panel.registry.describe(series[unknown[0]])} needs. Fill it, such as "
-            "with X = X.ffill()."
-        )
-    return Asks(series, origins, targets, features)
+    return Asks(series, origins, targets, look_up(panel, X, series, targets))
 
 
 def find_origins(panel: Panel, series: Ints, cutoffs: Ints, targets: Ints) -> Ints:

@@ -43,9 +43,9 @@ class Registry:
         if keys is not None:
             keys, instances = _extended(keys, table.keys)
         width = len(self.columns)
-        if len(table.columns) == width and (width == 1 or not table.is_labelled):
+        if len(table.columns) == width and (width == 1 or not table.is_named):
             columns, places = self.columns, np.arange(width)
-        elif width > 1 and table.is_labelled and table.columns.isin(self.columns).any():
+        elif width > 1 and table.is_named and table.columns.isin(self.columns).any():
             columns, places = _extended(self.columns, table.columns)
         else:
             raise ValueError(

@@ -31,12 +31,21 @@ def read_regressors(
     if y is not None and len(table.values) == len(y.values):
         labels = {name: getattr(y, name) for name in ("keys", "instances", "moments")}
         return replace(table, times=y.times, **labels)
+    if table.is_named and _numbers_every_row(table, y, panel):
+        return table
     if y is not None and y.is_labelled:
         raise ValueError(
             f"X is an array of {len(table.values)} rows, but y has {len(y.values)}. "
             "Pass X as a DataFrame, so that it can be aligned by label."
         )
     return table if panel is None else continued(panel, table)
+
+
+def _numbers_every_row(X: Table, y: Table | None, panel: Panel | None) -> bool:
+    """Say whether a frame with no index runs from the series' row 0 past its cutoff."""
+    if panel is None:
+        return y is not None and y.times.dtype.kind == "i"
+    return panel.timeline.dtype.kind == "i" and len(X.times) > panel.latest()[1] + 1
 
 
 def with_features(panel: Panel, X: Table | None, rows: Rows) -> Rows:
@@ -89,10 +98,10 @@ def look_up(
 
 def _find_columns(panel: Panel, X: Table) -> Ints:
     wanted: pd.Index = panel.regressors
-    if not X.is_labelled and len(X.columns) == len(wanted):
+    if not X.is_named and len(X.columns) == len(wanted):
         return np.arange(len(wanted))
     places = X.columns.get_indexer(wanted)
-    if (places < 0).any() or not X.is_labelled:
+    if (places < 0).any() or not X.is_named:
         raise ValueError(
             f"X has the columns {X.columns.tolist()}, but the forecaster was fitted "
             f"with {wanted.tolist()}."

@@ -144,8 +144,6 @@ def test_bad_regressors_are_refused():
         forecaster.update_predict_single(y[50:], 1, X[:60])
     with refused(forecaster, "X has no row for 52"):
         forecaster.update_predict_single(y[50:52], 2, X[50:52].to_numpy())
-    with refused(forecaster, "missing value at 50"):
-        forecaster.predict(1, X.mask(X.iloc[50] == X))
     with refused(forecaster, "fitted with"):
         forecaster.predict(1, X[["x0"]])
     with refused(forecaster, "X is inf at 55 in column 'x0'"):
