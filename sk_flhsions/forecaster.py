@@ -10,25 +10,25 @@ from sktime.split import ExpandingWindowSplitter
 from sktime.utils.validation.forecasting import check_cv
 
 from sk_flhsions._checks import check_coverage
-from sk_flhsions._engine.forecast.distribution import variances
-from sk_flhsions._engine.forecast.model import Rows
-from sk_flhsions._forecasting import inspection, rolling
+from sk_flhsions._forecasting import answers, calls, inspection, rolling
 from sk_flhsions._forecasting.backtest import backtest
-from sk_flhsions._forecasting.horizon import ask_ahead, read_future, read_horizon
-from sk_flhsions._forecasting.intake import admit, continued, is_new
-from sk_flhsions._forecasting.output import label_cutoff, label_forecasts
-from sk_flhsions._forecasting.panel import Asks, Execution, Panel
-from sk_flhsions._forecasting.regressors import read_regressors, with_features
-from sk_flhsions._forecasting.settings import blank_panel, count_threads
-from sk_flhsions._inputs.table import Table, read_table
-from sk_flhsions._limits import check_cells
+from sk_flhsions._forecasting.batch import Execution
+from sk_flhsions._forecasting.horizon import find_targets, read_horizon
+from sk_flhsions._forecasting.intake import admit
+from sk_flhsions._forecasting.output import label_cutoff
+from sk_flhsions._forecasting.panel import Panel
+from sk_flhsions._forecasting.regressors import read_regressors
+from sk_flhsions._forecasting.saved import export_panel, restore_panel
+from sk_flhsions._forecasting.settings import blank_panel, check_observed, count_threads
+from sk_flhsions._inputs.table import Container, Table, read_table
 from sk_flhsions._saving import Versioned
-from sk_flhsions._typing import Floats
+from sk_flhsions._saving.arrays import owned
 from sk_flhsions.learners import Learner
 
 __all__ = ["FLHSIONSForecaster"]
 
 _MTYPES = ["pd.Series", "pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
+_PANDAS = pd.Series, pd.DataFrame
 
 
 class FLHSIONSForecaster(Versioned, BaseForecaster):
@@ -113,7 +113,7 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
 
     def __init__(
         self,
-        sp: int | tuple[int, ...] = 1,
+        sp: float | tuple[float, ...] | str = 1,
         bounds: tuple[float | None, float | None] | None = None,
         degree: int = 1,
         base_learner: str | Learner = "sions",
@@ -158,14 +158,12 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
         self
         """
         horizon = None if fh is None else read_horizon(fh)
-        table = read_table(y, "y")
-        regressors = read_regressors(X, table)
-        panel, rows = admit(blank_panel(self, table, regressors), table)
-        panel = panel.learn(with_features(panel, regressors, rows), self._execution)
-        self.reset()
-        self._container, self._fh = table.container, horizon
-        self._is_vectorized, self._state = False, "fitted"
-        self._adopt(panel, y, X)
+        blank, table, regressors = self._start(y, X)
+        panel = calls.update(blank, table, regressors, self._execution)
+        fitted = self._restarted()
+        fitted._container, fitted._is_vectorized = table.container, False
+        fitted._adopt(panel, y, X, _fh=horizon, _state="fitted")
+        self.__dict__ = fitted.__dict__
         return self
 
     def update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
@@ -190,7 +188,7 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
         if _is_empty(y):
             warnings.warn("y is empty, so nothing was updated.", stacklevel=2)
             return self
-        self._adopt(self._update(*self._receive(y, X), update_params), y, X)
+        self._adopt(self._update(y, X, update_params), y, X)
         return self
 
     def predict(self, fh: Any = None, X: Any = None) -> Any:
@@ -210,13 +208,16 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
             The forecasts, in the container that ``y`` had in ``fit``.
         """
         self.check_is_fitted()
-        return self._container.restore(self._predict(self._check_fh(fh), X))
+        horizon = self._check_fh(fh)
+        forecasts = self._container.restore(self._predict(horizon, X))
+        self._fh = horizon
+        return forecasts
 
     def fit_predict(
         self, y: Any, X: Any = None, fh: Any = None, X_pred: Any = None
     ) -> Any:
         """Call :meth:`fit`, then :meth:`predict` with ``X_pred`` or else ``X``."""
-        fitted = self.clone().fit(y, X, fh)
+        fitted = self._restarted().fit(y, X, fh)
         forecasts = fitted.predict(X=X if X_pred is None else X_pred)
         self.__dict__ = fitted.__dict__
         return forecasts
@@ -227,12 +228,19 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
         """Call :meth:`update`, then :meth:`predict`. ``X`` serves both."""
         self.check_is_fitted()
         horizon = self._check_fh(fh)
-        if not _is_empty(y):
-            panel, rows, X = self._receive(y, X)
-            # Whatever predict would refuse is refused before anything is learnt.
-            ask_ahead(panel.moved(rows.series, rows.times), horizon, X)
-            self._adopt(self._update(panel, rows, X, update_params), y, None)
-        return self.predict(horizon, X)
+        if _is_empty(y):
+            return self.predict(horizon, X)
+        table, regressors = calls.read_update(self._panel, y, X)
+        batch, rows = admit(self._panel, table)
+        execution = self._execution
+        calls.check_forecast(batch.panel, horizon, answers.MEAN, execution)
+        batch.move(rows.series, rows.times)
+        find_targets(batch, horizon, np.arange(len(batch)), batch.cutoffs)  # its limit
+        panel = calls.learn(batch, rows, regressors, execution, update_params)
+        frame = calls.forecast(panel, horizon, regressors, execution, answers.MEAN)
+        forecasts = self._container.restore(frame)
+        self._adopt(panel, y, None, _fh=horizon)
+        return forecasts
 
     def update_predict(
         self,
@@ -272,16 +280,19 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
         horizon = read_horizon(cv.get_fh())
         if _is_empty(y):
             raise ValueError("y is empty. update_predict needs rows to run through.")
-        panel, rows, regressors = self._receive(y, X)
-        plan = rolling.plan_windows(panel, rows, regressors, cv, horizon, update_params)
-        frame = rolling.forecast_windows(panel, plan, self._execution)
-        if not reset_forecaster:
-            panel = panel.learn(plan.new, self._execution)
-            self._adopt(panel.moved(plan.asks.series, plan.cutoffs), None, None)
-            self._fh = horizon
+        table, regressors = calls.read_update(self._panel, y, X)
+        batch, rows = admit(self._panel, table)
+        plan = rolling.plan_windows(batch, rows, regressors, cv, horizon, update_params)
+        frame = rolling.forecast_windows(batch, plan, self._execution)
         if not plan.is_wide:
-            return self._container.labelled(frame)
-        return frame.droplevel(1, axis=1) if self._container.is_flat else frame
+            frame = self._container.labelled(frame)
+        elif self._container.is_flat:
+            frame = frame.droplevel(1, axis=1)
+        if not reset_forecaster:
+            batch.learn(plan.new, self._execution)
+            batch.move(plan.asks.series, plan.cutoffs)
+            self._adopt(batch.commit(), None, None, _fh=horizon)
+        return frame
 
     def backtest(
         self, y: Any, fh: Any, X: Any = None, coverage: float | None = None
@@ -320,9 +331,7 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
         274  1960-11     1  1960-12  432.0     440.0
         """
         coverage = check_coverage(coverage)
-        horizon, table = read_horizon(fh), read_table(y, "y")
-        regressors = read_regressors(X, table)
-        blank = blank_panel(self, table, regressors)
+        horizon, (blank, table, regressors) = read_horizon(fh), self._start(y, X)
         return backtest(blank, table, horizon, regressors, coverage, self._execution)
 
     def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
@@ -352,6 +361,12 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
         """
         self.check_is_fitted()
         return inspection.components(self._panel, self._execution)
+
+    @property
+    def sp_(self) -> tuple[float, ...] | pd.Series:
+        """The seasonal periods in use, in steps."""
+        self.check_is_fitted()
+        return inspection.periods(self._panel)
 
     @property
     def level_(self) -> float | pd.Series:
@@ -384,17 +399,59 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
     def _execution(self) -> Execution:
         return Execution(count_threads(self.n_jobs), self.get_config()["progress"])
 
-    def _adopt(self, panel: Panel, y: Any, X: Any) -> None:
-        """Make ``panel`` the state, and set the attributes that sktime reads."""
-        if self.get_config()["remember_data"] and isinstance(
-            y, pd.Series | pd.DataFrame
-        ):
-            self._update_y_X(y, X if isinstance(X, pd.DataFrame) else None)
-        self._panel, self._cutoff = panel, label_cutoff(panel)
-        self._y_metadata = {
-            "feature_names": panel.registry.columns.tolist(),
-            "mtype": self._container.mtype,
-        }
+    # sktime reads these two. They follow from the panel, so it alone need be adopted.
+
+    @property
+    def _cutoff(self) -> pd.Index | None:
+        return label_cutoff(self._panel) if "_panel" in vars(self) else None
+
+    @_cutoff.setter
+    def _cutoff(self, _: Any) -> None:
+        pass
+
+    @property
+    def _y_metadata(self) -> dict[str, Any]:
+        columns = self._panel.registry.columns.tolist()
+        return {"feature_names": columns, "mtype": self._container.mtype}
+
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        twin.__dict__ = owned(vars(self))  # the panel never changes, so it is shared
+        return twin
+
+    def _to_saved(self, attributes: dict[str, Any]) -> dict[str, Any]:
+        if "_panel" in attributes:
+            attributes["_panel"] = export_panel(self._panel)
+            attributes["_container"] = dict(vars(self._container))
+        return attributes
+
+    def _from_saved(self, saved: dict[str, Any]) -> dict[str, Any]:
+        if "_panel" in saved:
+            saved["_panel"] = restore_panel(saved["_panel"])
+            saved["_container"] = Container(**saved["_container"])
+        return saved
+
+    def _start(self, y: Any, X: Any) -> tuple[Panel, Table, Table | None]:
+        """Read a first ``y`` and ``X``, and return a blank panel before them."""
+        table = read_table(y, "y")
+        regressors = read_regressors(X, table)
+        blank = blank_panel(self, table, regressors)
+        check_observed(table)
+        return blank, table, regressors
+
+    def _restarted(self) -> Self:
+        """Return a forecaster like this one, before any fit."""
+        twin = object.__new__(type(self))
+        twin.__dict__ = dict(vars(self))
+        return twin._reset_at("pretrained")
+
+    def _adopt(self, panel: Panel, y: Any, X: Any, **others: Any) -> None:
+        """Make ``panel`` the state and set other attributes, all in one step."""
+        if self.get_config()["remember_data"] and isinstance(y, _PANDAS):
+            for name, data in (("_y", y), ("_X", X)):
+                if isinstance(data, _PANDAS):
+                    others[name] = _combined(getattr(self, name, None), data)
+        vars(self).update(others, _panel=panel)
 
     def _check_fh(self, fh: Any, pred_int: bool = False) -> ForecastingHorizon:
         """Return the horizon to use. It is remembered only once a call succeeds."""
@@ -405,43 +462,27 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
     def _check_X(self, X: Any = None) -> tuple[Any, None]:
         return X, None
 
-    def _receive(self, y: Any, X: Any) -> tuple[Panel, Rows, Table | None]:
-        """Read further data, and place it on a panel that is not yet adopted."""
-        table = continued(self._panel, read_table(y, "y"))
-        regressors = read_regressors(X, table, self._panel)
-        return *admit(self._panel, table), regressors
-
-    def _update(
-        self, panel: Panel, rows: Rows, X: Table | None, update_params: bool
-    ) -> Panel:
-        """Return the panel after what ``_receive`` gave. sktime requires this name."""
-        new = rows.select(is_new(panel, rows) & bool(update_params))
-        panel = panel.learn(with_features(panel, X, new), self._execution)
-        return panel.moved(rows.series, rows.times)
-
-    def _answer(
-        self, fh: ForecastingHorizon, X: Any, width: int = 0
-    ) -> tuple[Asks, Floats, Floats]:
-        panel = self._panel
-        check_cells("The forecast", len(panel.grids) * len(fh) * max(width, 1))
-        asks = ask_ahead(panel, fh, read_future(panel, fh, X))
-        forecasts, widths = panel.answer(asks, self._execution, spread=width > 0)
-        self._fh = fh
-        return asks, forecasts[:, np.newaxis], widths
+    def _update(self, y: Any, X: Any, update_params: bool) -> Panel:
+        """Return the panel after further data. sktime requires this name."""
+        table, regressors = calls.read_update(self._panel, y, X)
+        execution = self._execution
+        return calls.update(self._panel, table, regressors, execution, update_params)
 
     def _predict(self, fh: ForecastingHorizon, X: Any) -> pd.DataFrame:
-        asks, forecasts, _ = self._answer(fh, X)
-        return label_forecasts(
-            self._panel, asks, forecasts, self._panel.registry.columns
-        )
+        return calls.forecast(self._panel, fh, X, self._execution, answers.MEAN)
 
     def _predict_quantiles(
         self, fh: ForecastingHorizon, X: Any, alpha: list[float]
     ) -> pd.DataFrame:
-        asks, _, knots = self._answer(fh, X, len(alpha))
-        quantiles = self._panel.quantiles(knots, alpha)
         columns = self._get_columns("predict_quantiles", alpha=alpha)
-        return label_forecasts(self._panel, asks, quantiles, columns)
+        return self._read_off(fh, X, answers.quantiles(alpha, self._bounds), columns)
+
+    def _predict_interval(
+        self, fh: ForecastingHorizon, X: Any, coverage: list[float]
+    ) -> pd.DataFrame:
+        levels = [0.5 + side * each / 2 for each in coverage for side in (-1, 1)]
+        columns = self._get_columns("predict_interval", coverage=coverage)
+        return self._read_off(fh, X, answers.quantiles(levels, self._bounds), columns)
 
     def _predict_var(
         self, fh: ForecastingHorizon, X: Any = None, cov: bool = False
@@ -450,10 +491,36 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
             raise NotImplementedError(
                 "Covariances between steps are not estimated. Use cov=False."
             )
-        asks, _, knots = self._answer(fh, X, 1)
-        result = variances(knots, self._panel.model.bounds)[:, np.newaxis]
-        return label_forecasts(self._panel, asks, result, self._panel.registry.columns)
+        return self._read_off(fh, X, answers.variance(self._bounds))
+
+    def _read_off(
+        self,
+        fh: ForecastingHorizon,
+        X: Any,
+        readout: answers.Readout,
+        columns: pd.Index | None = None,
+    ) -> pd.DataFrame:
+        """Return something of the forecasts' distributions, and remember ``fh``."""
+        frame = calls.forecast(self._panel, fh, X, self._execution, readout, columns)
+        self._fh = fh
+        return frame
+
+    @property
+    def _bounds(self) -> tuple[float, float]:
+        return self._panel.setup.model.bounds
 
 
 def _is_empty(y: Any) -> bool:
     return y is None or (hasattr(y, "__len__") and len(y) == 0)
+
+
+def _combined(old: Any, new: pd.Series | pd.DataFrame) -> pd.Series | pd.DataFrame:
+    """Return the data that ``remember_data`` keeps: the new rows over the old."""
+    if old is None:
+        return new.copy()
+    if isinstance(old, pd.Series) and isinstance(new, pd.DataFrame):
+        new = new.iloc[:, 0]
+    elif isinstance(old, pd.DataFrame) and old.shape[1] == 1:
+        new = pd.DataFrame(new).set_axis(old.columns, axis=1)
+    combined = new.combine_first(old)
+    return combined.rename(old.name) if isinstance(old, pd.Series) else combined

@@ -71,7 +71,7 @@ def plot_forecast(
     bands = [forecaster.predict_interval(fh, X, each) for each in coverages]
 
     ax = _one_axes(ax)
-    if forecaster._panel.history.keeps_all:
+    if forecaster._panel.setup.keeps_history:
         _draw_line(ax, observations(forecaster._panel).iloc[first:], **_OBSERVED)
     color = _draw_line(ax, forecast, label="forecast").get_color()
     times = _positions(forecast.index)
@@ -124,7 +124,7 @@ def plot_components(
     _check_forecaster(forecaster)
     table = forecaster.components()
     if axes is None:
-        axes = _new_axes(3 if np.max(forecaster.sp) > 1 else 2)
+        axes = _new_axes(3 if forecaster.sp_ else 2)
     drawn = tuple(_one_axes(ax) for ax in np.ravel(np.array(axes, dtype=object)))
     if not 1 <= len(drawn) <= 3:
         raise ValueError(
@@ -274,13 +274,13 @@ def _check_forecaster(forecaster: Any, needs_history: bool = True) -> None:
             f"{type(forecaster).__name__}."
         )
     forecaster.check_is_fitted()
-    if (count := len(forecaster._panel.grids)) > 1:
+    if (count := len(forecaster._panel.records)) > 1:
         raise ValueError(
             f"A plot shows one series, but the forecaster holds {count:,}. Each is "
             "learnt on its own, so fit a clone on the one to draw, such as "
             "forecaster.clone().fit(y.loc[key]) or .fit(y[column])."
         )
-    if needs_history and not forecaster._panel.history.keeps_all:
+    if needs_history and not forecaster._panel.setup.keeps_history:
         raise ValueError(
             "This plot needs the series' history. Fit with keep_history=True."
         )

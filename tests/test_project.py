@@ -68,7 +68,6 @@ def test_every_private_folder_has_its_place():
         ("Seasonal period", _limits.MAX_PERIOD),
         ("`degree`", _limits.MAX_DEGREE),
         ("two rows", _limits.MAX_GAP),
-        ("result table", _limits.MAX_CELLS),
         ('"flh"`', _limits.MAX_FLH_LENGTH),
         ("`X`", _limits.MAX_REGRESSORS),
     ],

@@ -1,82 +1,86 @@
-"""The rows that a forecaster has taken in, for replays and to notice revisions."""
+"""The rows that one series has taken in, for replays and to notice revisions.
 
-from typing import Any
+A history is a tuple of tables that never change, each less than half as long as the one
+before. So adding a row takes constant time on average. A row is a step, a value and the
+regressors.
+"""
+
+from bisect import bisect_left
+from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sk_flhsions._engine.forecast.model import Rows
-from sk_flhsions._typing import Flags, Floats, Ints
+from sk_flhsions._saving.format_1 import keep_old_names
+from sk_flhsions._typing import Floats, Ints
 
-RECENT = 64  # rows of each series that are kept without keep_history
+Tables: TypeAlias = tuple[Floats, ...]
+STEP, VALUE, FEATURES = range(3)
 
-Chunk = tuple[NDArray[np.complex128], Floats]  # keys; values beside features
+# Rows kept without keep_history: those up to the last value, and those that await one.
+_RECENT, _AWAITED = 64, 1024
 
-
-def sort_keys(series: Ints, steps: Ints) -> NDArray[np.complex128]:
-    """Return keys that sort by series, then step, as NumPy sorts complex numbers."""
-    keys = np.empty(len(series), np.complex128)
-    keys.real, keys.imag = series, steps
-    return keys
+keep_old_names(__name__)
 
 
-class History:
-    """An immutable list of sorted chunks, each less than half the one before.
+def count(history: Tables) -> int:
+    """Return the number of rows."""
+    return sum(map(len, history))
 
-    So adding a row takes constant time on average, and finding one takes log n.
+
+def appended(history: Tables, table: Floats) -> Tables:
+    """Return the history followed by ``table``, which must not change later."""
+    while history and 2 * len(table) >= len(history[-1]):
+        history, table = history[:-1], np.concatenate((history[-1], table))
+    return (*history, table)
+
+
+def recent(history: Tables, table: Floats, lag: int) -> Tables:
+    """Return the last rows of the same, if its last value is ``lag`` steps back."""
+    size = _RECENT + min(lag, _AWAITED)
+    if len(table) >= size:
+        return (table[-size:].copy(),)
+    return (np.concatenate((*history, table))[-size:],)
+
+
+def filled_in(history: Tables, table: Floats) -> tuple[Tables, Floats, int]:
+    """Merge rows into the end of a history, where they replace those of their steps.
+
+    Returns the history before them, all rows from there on, and how many steps are new.
     """
-
-    def __init__(self, keeps_all: bool, chunks: tuple[Chunk, ...] = ()) -> None:
-        self.keeps_all, self.chunks = keeps_all, chunks
-
-    def plus(self, rows: Rows) -> "History":
-        """Return this history with ``rows`` added."""
-        chunk = sort_keys(rows.series, rows.times), np.c_[rows.values, rows.features]
-        chunks = [*self.chunks, self._trimmed(chunk)]
-        while len(chunks) > 1 and 2 * len(chunks[-1][0]) >= len(chunks[-2][0]):
-            chunks[-2:] = [self._trimmed(_merged(chunks[-2:]))]
-        return History(self.keeps_all, tuple(chunks))
-
-    def without(self, dropped: Flags) -> "History":
-        """Return this history without the series that are flagged."""
-        chunks = [_select(c, ~dropped[c[0].real.astype(int)]) for c in self.chunks]
-        return History(self.keeps_all, tuple(c for c in chunks if len(c[0])))
-
-    def rows(self, wanted: Flags | None = None) -> Rows:
-        """Return the rows of every series, or of those flagged."""
-        chunks = list(self.chunks)
-        if wanted is not None:
-            chunks = [_select(c, wanted[c[0].real.astype(int)]) for c in chunks]
-        keys, table = _merged(chunks)
-        series, steps = keys.real.astype(np.int64), keys.imag.astype(np.int64)
-        return Rows(series, steps, table[:, 0].copy(), table[:, 1:].copy())
-
-    def find(self, series: Ints, steps: Ints) -> tuple[Flags, Floats]:
-        """Return which rows are kept, and their values beside their features."""
-        wanted = sort_keys(series, steps)
-        found = np.zeros(len(wanted), bool)
-        result = np.full((len(wanted), self.chunks[0][1].shape[1]), np.nan)
-        for keys, table in self.chunks:
-            places = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
-            here = keys[places] == wanted
-            found[here], result[here] = True, table[places[here]]
-        return found, result
-
-    def _trimmed(self, chunk: Chunk) -> Chunk:
-        if self.keeps_all:
-            return chunk
-        series = chunk[0].real
-        recent = np.ones(len(series), bool)
-        recent[:-RECENT] = series[:-RECENT] != series[RECENT:]
-        return _select(chunk, recent)
+    first = table[0, STEP]
+    end = np.concatenate([*between(history, first, np.inf), table])[::-1]
+    merged = end[np.unique(end[:, STEP], return_index=True)[1]]
+    added = len(merged) - (len(end) - len(table))
+    return between(history, -np.inf, first - 1), merged, added
 
 
-def _select(chunk: Chunk, rows: Any) -> Chunk:
-    return chunk[0][rows], chunk[1][rows]
+def between(history: Tables, first: float, last: float) -> Tables:
+    """Return the rows from the step ``first`` to the step ``last``, without a copy."""
+    parts = (
+        table[_count_below(table, first) : _count_below(table, last + 1)]
+        for table in history
+    )
+    return tuple(part for part in parts if len(part))
 
 
-def _merged(chunks: list[Chunk]) -> Chunk:
-    if len(chunks) == 1:
-        return chunks[0]
-    keys, table = map(np.concatenate, zip(*chunks, strict=True))
-    return _select((keys, table), np.argsort(keys.real, kind="stable"))
+def as_rows(series: Ints, histories: Sequence[Tables], width: int) -> Rows:
+    """Return the histories of some series, which have ``width`` regressors."""
+    tables = [table for history in histories for table in history]
+    table = np.concatenate([np.empty((0, FEATURES + width)), *tables])
+    return Rows(
+        np.repeat(series, [count(history) for history in histories]),
+        table[:, STEP].astype(np.int64),
+        table[:, VALUE].copy(),
+        table[:, FEATURES:].copy(),
+    )
+
+
+def as_table(rows: Rows) -> Floats:
+    """Return rows in the columns of a history."""
+    return np.column_stack((rows.times, rows.values, rows.features))
+
+
+def _count_below(table: Floats, step: float) -> int:
+    return bisect_left(table[:, STEP], step)  # searchsorted would copy the column

@@ -5,71 +5,98 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sk_flhsions._engine.forecast.components import decompose
+from sk_flhsions._forecasting.answers import TREND, Asks, answer, share_out
+from sk_flhsions._forecasting.batch import Batch, Execution
 from sk_flhsions._forecasting.horizon import find_origins
 from sk_flhsions._forecasting.intake import admit
 from sk_flhsions._forecasting.output import label_forecasts
-from sk_flhsions._forecasting.panel import Asks, Execution, Panel
+from sk_flhsions._forecasting.panel import Panel
 from sk_flhsions._forecasting.regressors import look_up, read_regressors
+from sk_flhsions._forecasting.runs import starts
 from sk_flhsions._inputs.table import read_table
 from sk_flhsions._typing import Floats, Ints
+
+Periods = tuple[float, ...]
+_PARTS = ["forecast", "level", "slope", "season", "regressors"]
 
 
 def level_and_slope(panel: Panel) -> tuple[float | pd.Series, float | pd.Series]:
     """Return the level at the cutoff, and its change over the next step."""
-    every = np.arange(len(panel.grids))
-    asks = _ask_trend(panel, every, panel.tallies["cutoff"])
-    now, then = panel.answer(asks, Execution(), bare=True)[0].reshape(-1, 2).T
-    if not panel.registry.levels(every):
-        return float(now[0]), float(then[0] - now[0])
-    index = _index(panel, every)
-    return pd.Series(now, index, name="level"), pd.Series(
-        then - now, index, name="slope"
-    )
+    batch = Batch(panel)
+    series, origins = batch.numbers.repeat(2), batch.cutoffs.repeat(2)
+    # A stray label shares its time with the next, so it stands for the one before.
+    moments = panel.timeline.moments(batch.grids, batch.numbers, batch.cutoffs, False)
+    targets = np.c_[batch.cutoffs - moments.strays, batch.cutoffs + 1].ravel()
+    unknown = np.full((len(series), panel.setup.model.blueprint.width), np.nan)
+    asks = Asks(series, origins, targets, unknown)
+    now, then = answer(batch, asks, Execution(), TREND).reshape(-1, 2).T
+    return _by_series(panel, now, "level"), _by_series(panel, then - now, "slope")
+
+
+def periods(panel: Panel) -> Periods | pd.Series:
+    """Return the lengths of each series' seasons."""
+    found = (record.state.layout.room.periods for record in panel.records)
+    lengths = (tuple(_tidy(period.length) for period in own) for own in found)
+    return _by_series(panel, np.fromiter(lengths, object), "sp")
 
 
 def components(panel: Panel, execution: Execution) -> pd.DataFrame:
-    """Return each row's value, one-step forecast, level, slope and season."""
-    series, steps, values, features = panel.past_rows()[:4]
-    asks = Asks(series, find_origins(panel, series, steps, steps), steps, features)
-    forecasts = panel.answer(asks, execution)[0]
-    seasonless = panel.answer(asks, execution, bare=True)[0]
-    replay = panel.answer(_ask_trend(panel, series, steps), execution, bare=True)[0]
-    now, then = replay.reshape(-1, 2).T
-    columns = {"y": values, "forecast": forecasts, "level": now, "slope": then - now}
-    columns["season"] = forecasts - seasonless
-    return pd.DataFrame(columns, observations(panel).index)
+    """Return each row's value, one-step forecast, and the parts of that forecast."""
+    batch = Batch(panel)
+    past, blanks = batch.past_rows(), [batch.blank(i) for i in range(len(batch))]
+    table = np.empty((len(_PARTS), len(past.times)))
+    with execution.watching(5 * len(past.times)) as advance:
+        for (part,) in share_out([past.series], len(batch), execution.threads):
+            rows = batch.for_engine(past.select(part))
+            model, threads = panel.setup.model, execution.threads
+            table[:, part] = decompose(model, blanks, rows, threads, advance)
+    # A series' first value stands for itself, as it does in ``predict``.
+    observed = np.flatnonzero(~np.isnan(past.values))
+    firsts = observed[starts(past.series[observed])]
+    first = past.select(firsts)
+    asks = Asks(first.series, first.times, first.times, first.features)
+    fresh = Batch(panel)
+    fresh.states, fresh.filled[:] = blanks, -1
+    table[0, firsts] = answer(fresh, asks, Execution(), new=first)[:, 0]
+    table[3:, firsts] = 0.0
+    names = _PARTS[: len(_PARTS) - (panel.setup.regressors is None)]
+    columns = {"y": past.values, **dict(zip(names, table, strict=False))}
+    return pd.DataFrame(columns, _row_index(batch, past.series, past.times))
 
 
 def observations(panel: Panel) -> pd.Series:
     """Return the values taken in, labelled as in ``components``, with no replay."""
-    series, steps, values = panel.past_rows()[:3]
-    times = panel.timeline.labels(panel.stamps(series, steps))
-    return pd.Series(values, _index(panel, series, times), name="y")
+    batch = Batch(panel)
+    series, steps, values = batch.past_rows()[:3]
+    return pd.Series(values, _row_index(batch, series, steps), name="y")
 
 
 def residuals(panel: Panel, y: Any, X: Any, execution: Execution) -> pd.DataFrame:
     """Return ``y``, or else the history, less its in-sample or later forecasts."""
     table = None if y is None else read_table(y, "y")
     if table is None:
-        rows = panel.past_rows()
+        batch = Batch(panel)
+        rows = batch.past_rows()
     else:
-        known, (panel, rows) = len(panel.grids), admit(panel, table)
-        if len(panel.grids) > known:
-            raise ValueError(f"{panel.registry.describe(known)} has not been fitted.")
+        batch, rows = admit(panel, table)
+        if len(batch.panel.registry) > len(panel.records):
+            name = batch.panel.registry.describe(len(panel.records))
+            raise ValueError(f"{name} has not been fitted.")
     series, steps = rows.series, rows.times
-    origins = find_origins(panel, series, panel.tallies["cutoff"][series], steps)
-    features = look_up(panel, read_regressors(X, table), series, steps)
+    origins = find_origins(batch, series, batch.cutoffs[series], steps)
+    features = look_up(batch, read_regressors(X, table), series, steps)
     asks = Asks(series, origins, steps, features)
-    errors = rows.values - panel.answer(asks, execution)[0]
-    return label_forecasts(panel, asks, errors[:, np.newaxis], panel.registry.columns)
+    errors = rows.values[:, np.newaxis] - answer(batch, asks, execution)
+    return label_forecasts(batch, asks, errors)
 
 
 def expert_weights(panel: Panel) -> pd.Series:
     """Return the weight of each live expert, by the steps since its birth."""
-    fitted = np.flatnonzero(panel.tallies["observed"])
-    ages, weights = zip(
-        *(panel.model.expert_weights(panel.states[s]) for s in fitted), strict=True
-    )
+    states = [record.state for record in panel.records]
+    fitted = np.flatnonzero([state.observed for state in states])
+    found = (panel.setup.model.expert_weights(states[series]) for series in fitted)
+    ages, weights = zip(*found, strict=True)
     series = np.repeat(fitted, [len(own) for own in ages])
     index = _index(panel, series, pd.Index(np.concatenate(ages), name="age"))
     return pd.Series(np.concatenate(weights), index, name="weight")
@@ -79,28 +106,34 @@ def weight_history(
     panel: Panel, samples: int
 ) -> tuple[pd.Index, list[tuple[Ints, Floats]]]:
     """Replay the first series; return some times, and the ages and weights at each."""
-    rows = panel.past_rows()
-    rows = rows.select((rows.series == 0) & ~np.isnan(rows.values))
-    model, size = panel.model, len(rows.values)
-    state = model.blank(panel.periods)
-    stops = np.unique(np.linspace(1, size, samples).round().astype(np.int64))
-    snapshots = []
+    batch, model = Batch(panel, np.arange(1)), panel.setup.model
+    past = batch.past_rows()
+    rows = batch.for_engine(past)
+    steps, rows = past.times[~np.isnan(rows.values)], rows.observed()
+    stops = np.unique(np.linspace(1, len(steps), samples).round().astype(np.int64))
+    state, snapshots = batch.blank(0), []
     for start, stop in zip(np.r_[0, stops[:-1]], stops, strict=True):
         state = model.run([state], rows.select(slice(start, stop))).states[0]
         snapshots.append(model.expert_weights(state))
-    stamps = panel.stamps(rows.series[stops - 1], rows.times[stops - 1])
+    stamps = batch.stamps(rows.series[stops - 1], steps[stops - 1])
     return panel.timeline.labels(stamps), snapshots
 
 
-def _ask_trend(panel: Panel, series: Ints, steps: Ints) -> Asks:
-    """Ask from each step for that step and the next, with regressors at their mean."""
-    origins, width = np.repeat(steps, 2), 0
-    if panel.regressors is not None:
-        width = len(panel.regressors)
-    targets = origins + np.tile([0, 1], len(steps))
-    return Asks(
-        np.repeat(series, 2), origins, targets, np.full((len(origins), width), np.nan)
-    )
+def _tidy(length: float) -> float:
+    return int(length) if length == int(length) else length
+
+
+def _by_series(panel: Panel, values: np.ndarray, name: str) -> Any:
+    """Return the value of a plain series, or else a Series of them all."""
+    every = np.arange(len(values))
+    if not panel.registry.levels(every):
+        return values.tolist()[0]
+    return pd.Series(values, _index(panel, every), name=name)
+
+
+def _row_index(batch: Batch, series: Ints, steps: Ints) -> pd.Index:
+    times = batch.panel.timeline.labels(batch.stamps(series, steps))
+    return _index(batch.panel, batch.numbers[series], times)
 
 
 def _index(panel: Panel, series: Ints, *inner: pd.Index) -> pd.Index:

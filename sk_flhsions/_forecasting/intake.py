@@ -1,138 +1,187 @@
 """Placing a table's rows on a panel's series and grids, without changing the panel."""
 
 import warnings
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
 
 from sk_flhsions._engine.forecast.model import Rows
-from sk_flhsions._forecasting.history import RECENT
-from sk_flhsions._forecasting.panel import TALLY, Panel, ends
-from sk_flhsions._inputs.calendars import Known, Timeline, place_labels
+from sk_flhsions._forecasting import history
+from sk_flhsions._forecasting.batch import Batch, Execution
+from sk_flhsions._forecasting.panel import Panel
+from sk_flhsions._forecasting.registry import find_rows
+from sk_flhsions._forecasting.runs import spans
+from sk_flhsions._inputs.calendars import (
+    Grid,
+    Known,
+    Timeline,
+    find_periods,
+    place_labels,
+)
 from sk_flhsions._inputs.table import Table
-from sk_flhsions._typing import Flags, Ints
+from sk_flhsions._typing import Flags, Floats, Ints
+
+_NONE = np.empty(0, np.int64)
 
 
 def continued(panel: Panel, table: Table) -> Table:
     """Give an array's rows the labels that follow the cutoff."""
     if table.is_labelled:
         return table
-    series = np.full(len(table.times), panel.latest()[0])
-    steps = panel.tallies["cutoff"][series] + 1 + np.arange(len(series))
-    return replace(table, times=panel.timeline.labels(panel.stamps(series, steps)))
+    stamps = panel.after_cutoff(1 + np.arange(len(table.times)))
+    return replace(table, times=panel.timeline.labels(stamps))
 
 
-def admit(panel: Panel, y: Table) -> tuple[Panel, Rows]:
-    """Return a panel that knows the series of ``y``, and its rows, old and new.
+def admit(panel: Panel, y: Table) -> tuple[Batch, Rows]:
+    """Return a batch of the series of ``y``, and its rows, old and new.
 
     The rows have no features yet.
     """
-    registry, numbers = panel.registry.admit(y)
-    series, values = numbers[y.instances].T.ravel(), y.values.T.ravel()
-    stamps = np.tile(panel.timeline.stamps(y.times, "y")[y.moments], numbers.shape[1])
+    registry, cells = panel.registry.admit(y)
+    numbers, places = np.unique(cells, return_inverse=True)
+    series = places.reshape(cells.shape).T[:, y.instances].ravel()
+    stamps, values = panel.timeline.stamps(y.times, "y")[y.moments], y.values.T.ravel()
+    if cells.shape[1] > 1:
+        stamps = np.tile(stamps, cells.shape[1])
     if (series[1:] < series[:-1]).any():
         order = np.argsort(series, kind="stable")
         series, stamps, values = series[order], stamps[order], values[order]
-    added = len(registry) - len(panel.grids)
-    tallies = np.r_[panel.tallies, np.zeros(added, TALLY)]
-    for field in ("seen", "cutoff"):
-        tallies[field][len(panel.grids) :] = -1
-    grids = np.r_[panel.grids, np.full(added, None)]
     timeline = panel.timeline.declaring(y.times)
-    panel = replace(
-        panel, timeline=timeline, registry=registry, tallies=tallies, grids=grids
-    )
-    last = ends(series)
-    own = np.repeat(np.arange(len(last)), np.diff(last, prepend=-1))
-    panel, steps = _place(panel, series[last], own, stamps, y.resample)
-    if panel.timeline.usual != timeline.usual:
-        panel = lend_spacing(panel, panel.timeline, series[last])
-    return panel, Rows(series, steps, values, np.empty((len(steps), 0)))
+    batch = Batch(replace(panel, registry=registry, timeline=timeline), numbers)
+    late = _find_late(batch, series, stamps, values)
+    steps = _place(batch, series, stamps, late, y.resample)
+    if batch.panel.timeline.usual != timeline.usual:
+        batch.panel = lend_spacing(batch.panel, batch.panel.timeline, numbers)
+    return batch, Rows(series, steps, values, np.empty((len(steps), 0)))
 
 
-def lend_spacing(panel: Panel, timeline: Timeline, done: Ints | None = None) -> Panel:
+def lend_spacing(panel: Panel, timeline: Timeline, done: Ints = _NONE) -> Panel:
     """Offer a timeline's usual spacing to the series that borrow, but those done."""
-    wanted = np.array([grid.is_borrowed for grid in panel.grids], bool)
-    wanted[[] if done is None else done] = False
-    none = np.empty(0, np.int64)
-    panel = replace(panel, timeline=timeline)
-    return _place(panel, np.flatnonzero(wanted), none, none)[0]
+    borrowers = np.flatnonzero([record.grid.is_borrowed for record in panel.records])
+    batch = Batch(replace(panel, timeline=timeline), np.setdiff1d(borrowers, done))
+    if len(batch):
+        _place(batch, _NONE, _NONE, _NONE)
+    return batch.commit()
 
 
-def is_new(panel: Panel, rows: Rows) -> Flags:
-    """Flag the rows after those taken in. Warn if any other has been revised."""
-    new = rows.times > panel.tallies["seen"][rows.series]
-    if new.all() or not panel.history.chunks:
-        return new
-    old = rows.select(~new)
-    found, kept = panel.history.find(old.series, old.times)
-    revised = (kept[:, 0] != old.values) & ~np.isnan(old.values)
-    revised &= found | panel.history.keeps_all
+def is_new(batch: Batch, rows: Rows) -> Flags:
+    """Flag the later rows, and the values that were awaited. Warn of any revised."""
+    new = rows.times > batch.filled[rows.series]
+    given = ~np.isnan(rows.values)
+    if not new.all():
+        _warn_of_revisions(batch, rows.select(~new & given))
+    return new & (given | (rows.times > batch.seen[rows.series]))
+
+
+def _warn_of_revisions(batch: Batch, old: Rows) -> None:
+    found, kept, _ = batch.find(old.series, old.times)
+    revised = (kept != old.values) & (found | batch.setup.keeps_history)
     if revised.any():
-        first = revised.argmax()
-        label = panel.label(old.series[first], old.times[first])
+        series, step = old.series[revised.argmax()], old.times[revised.argmax()]
         warnings.warn(
-            f"{revised.sum()} past values were revised, first at {label} in "
-            f"{panel.registry.describe(old.series[first])}. They are not relearnt: "
-            "call fit to learn them.",
-            stacklevel=4,
+            f"{revised.sum()} past values were revised, first at "
+            f"{batch.label(series, step)} in {batch.describe(series)}. They are not "
+            "relearnt: call fit to learn them.",
+            stacklevel=5,
         )
-    return new
+
+
+def _find_late(batch: Batch, series: Ints, stamps: Ints, values: Floats) -> Ints:
+    """Return the series that are given a value among the rows that await one."""
+    waiting = np.flatnonzero(batch.filled < batch.seen)
+    if len(waiting) == 0:
+        return waiting
+    edges = np.full((2, len(batch)), np.iinfo(np.int64).min)
+    for edge, steps in zip(edges, (batch.filled, batch.seen), strict=True):
+        edge[waiting] = batch.stamps(waiting, steps[waiting])
+    edges[0, batch.filled < 0] = np.iinfo(np.int64).min
+    is_late = (edges[0, series] < stamps) & (stamps <= edges[1, series])
+    return np.unique(series[is_late & ~np.isnan(values)])
 
 
 def _place(
-    panel: Panel,
-    which: Ints,
-    own: Ints,
-    stamps: Ints,
-    resample: str = "y.resample({!r})",
-) -> tuple[Panel, Ints]:
-    """Place labels of the series ``which``, where ``own`` says whose each is."""
-    tallies, timeline = panel.tallies[which], panel.timeline
+    batch: Batch, series: Ints, stamps: Ints, late: Ints, resample: str = Table.resample
+) -> Ints:
+    """Return the steps of some labels, and give the batch the grids that they call for.
+
+    The ``late`` series are placed as if their rows after the last value came only now.
+    """
+    counts, last, given = batch.rows.copy(), batch.seen.copy(), slice(None)
+    if len(late):
+        tails = batch.kept_rows(late, batch.filled[late])
+        counts -= np.bincount(tails.series, minlength=len(batch))
+        last[late] = batch.filled[late]
+        series, stamps, given = _union(series, stamps, batch, tails)
     known = Known(
-        panel.grids[which],
-        tallies["rows"],
-        tallies["seen"],
-        lambda i: _recall(panel, which[i]),
-        lambda i: panel.registry.describe(which[i]),
+        batch.grids,
+        counts,
+        last,
+        lambda one: _recall(batch, one, last[one]),
+        batch.describe,
         resample,
     )
-    placed = place_labels(timeline, known, own, stamps)
-    if len(placed.changed) == 0:
-        return panel, placed.steps
-    grids, tallies = panel.grids.copy(), panel.tallies.copy()
-    grids[which] = placed.grids
-    moved = which[placed.changed]
-    tallies["vague"][moved] = [grid.is_vague for grid in grids[moved]]
-    moved = moved[tallies["cutoff"][moved] >= 0]
-    cutoffs = panel.stamps(moved, tallies["cutoff"][moved])
-    tallies["cutoff"][moved] = timeline.steps(grids, moved, cutoffs)[0]
-    result = replace(panel, timeline=placed.timeline, grids=grids, tallies=tallies)
-    if len(placed.relearn):
-        changed = np.isin(np.arange(len(grids)), which[placed.relearn])
-        past = panel.history.rows(changed)
-        past = past._replace(times=panel.stamps(past.series, past.times))
-        result = _relearn(result, changed, past)
-    return result, placed.steps
+    placed = place_labels(batch.panel.timeline, known, series, stamps)
+    if placed.timeline is not batch.panel.timeline:
+        batch.panel = replace(batch.panel, timeline=placed.timeline)
+    if len(placed.changed):
+        _regrid(batch, placed.grids, placed.changed, placed.relearn, late)
+    return placed.steps[given]
 
 
-def _recall(panel: Panel, series: int) -> Ints | None:
-    """Return the steps of all the rows of a series, if they are kept."""
-    if not panel.history.keeps_all and panel.tallies["rows"][series] > RECENT:
+def _union(
+    series: Ints, stamps: Ints, batch: Batch, more: Rows
+) -> tuple[Ints, Ints, Ints]:
+    """Return labels joined with those of ``more``, and the places of the former."""
+    theirs = batch.stamps(more.series, more.times)
+    owners, labels, places = find_rows(
+        np.r_[series, more.series], np.r_[stamps, theirs]
+    )
+    return owners, labels, places[: len(series)]
+
+
+def _recall(batch: Batch, series: int, last: int) -> Ints | None:
+    """Return the steps of all the rows of a series up to ``last``, if they are kept."""
+    kept = batch.histories[series]
+    if history.count(kept) < batch.rows[series]:
         return None
-    parts = [
-        keys[slice(*np.searchsorted(keys, [series - 0.5, series + 0.5]))].imag
-        for keys, _ in panel.history.chunks
-    ]
-    return np.concatenate(parts).astype(np.int64)
+    parts = [table[:, history.STEP] for table in history.between(kept, -np.inf, last)]
+    return np.concatenate([_NONE, *parts]).astype(np.int64)
 
 
-def _relearn(panel: Panel, changed: Flags, past: Rows) -> Panel:
-    """Learn series afresh on their new grids. The times of ``past`` are stamps."""
-    past = past._replace(times=panel.timeline.steps(panel.grids, *past[:2])[0])
-    tallies, last = panel.tallies.copy(), ends(past.series)
-    learnt = panel.model.run(panel.all_states(blank=True), past).states
-    states = tuple(learnt.get(*pair) for pair in enumerate(panel.all_states()))
-    tallies["seen"][past.series[last]] = past.times[last]
-    history = panel.history.without(changed).plus(past)
-    return replace(panel, states=states, tallies=tallies, history=history)
+def _regrid(
+    batch: Batch, grids: list[Grid], changed: Ints, relearn: Ints, late: Ints
+) -> None:
+    """Move the ``changed`` series to new grids, and learn some of them afresh."""
+    timeline, model = batch.panel.timeline, batch.setup.model
+    old = copy(batch)
+
+    def carried(series: Ints, steps: Ints) -> Ints:
+        return timeline.steps(grids, series, old.stamps(series, steps))[0]
+
+    batch.grids, moved = grids, changed[batch.cutoffs[changed] >= 0]
+    if len(moved):
+        batch.cutoffs[moved] = carried(moved, batch.cutoffs[moved])
+    afresh = np.union1d(relearn, changed[batch.filled[changed] < 0])
+    blanks = {
+        grid: model.blank(find_periods(batch.setup.sp, timeline, grid))
+        for grid in {grids[series] for series in afresh.tolist()}
+    }
+    for series in afresh.tolist():
+        batch.states[series] = blanks[grids[series]]
+    shifted = np.union1d(relearn, np.intersect1d(late, changed))
+    if len(shifted):
+        batch.filled[relearn] = -1
+        rows = batch.kept_rows(shifted, batch.filled[shifted])
+        _take_again(batch, rows._replace(times=carried(rows.series, rows.times)))
+
+
+def _take_again(batch: Batch, rows: Rows) -> None:
+    """Put ``rows`` in place of those that come after their series' last values."""
+    for series, start, stop in spans(rows.series):
+        last = batch.seen[series] = batch.filled[series]
+        batch.histories[series] = history.between(
+            batch.histories[series], -np.inf, last
+        )
+        batch.rows[series] -= stop - start
+    batch.learn(rows, Execution())

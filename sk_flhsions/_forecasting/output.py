@@ -1,39 +1,47 @@
 """Forecasts as the labelled frames that sktime expects."""
 
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sk_flhsions._forecasting.panel import Asks, Panel
+from sk_flhsions._forecasting.answers import Asks
+from sk_flhsions._forecasting.batch import Batch
+from sk_flhsions._forecasting.panel import Panel
 from sk_flhsions._typing import Floats
 
 
 def label_forecasts(
-    panel: Panel, asks: Asks, values: Floats, columns: pd.Index
+    batch: Batch, asks: Asks, values: Floats, columns: pd.Index | None = None
 ) -> pd.DataFrame:
     """Return ``values``, which have a row for each ask, by instance and target time.
 
-    Each of the panel's columns gets as many of ``columns`` as ``values`` has.
+    Each of the panel's columns gets as many of ``columns`` as ``values`` has. By
+    default they are the panel's own.
     """
-    stamps = panel.stamps(asks.series, asks.targets)
-    instances, stamps, table = panel.registry.spread(asks.series, stamps, values)
-    times = panel.timeline.labels(stamps)
-    if panel.registry.keys is None and (np.diff(asks.targets[: len(times)]) == 1).all():
-        times = _with_frequency(times, panel, 0)
-    index = panel.registry.index(instances, times)
+    registry, stamps = batch.panel.registry, asks.stamps
+    if stamps is None:
+        stamps = batch.stamps(asks.series, asks.targets)
+    series = asks.series if len(batch) == len(registry) else batch.numbers[asks.series]
+    instances, stamps, table = registry.spread(series, stamps, values)
+    times = batch.panel.timeline.labels(stamps)
+    if registry.keys is None and (np.diff(asks.targets[: len(times)]) == 1).all():
+        times = _with_frequency(times, batch.panel.timeline.offset(batch.grids[0]))
+    index = registry.index(instances, times)
+    columns = registry.columns if columns is None else columns
     return pd.DataFrame(table.reshape(len(index), -1), index, columns, copy=False)
 
 
 def label_cutoff(panel: Panel) -> pd.Index:
     """Return the latest cutoff as an index of one label, with its frequency."""
-    series, stamp = panel.latest()
-    return _with_frequency(panel.timeline.labels(np.array([stamp])), panel, series)
+    times = panel.timeline.labels(panel.after_cutoff(np.zeros(1, np.int64)))
+    grid = panel.records[panel.latest].grid
+    return _with_frequency(times, panel.timeline.offset(grid))
 
 
-def _with_frequency(times: pd.Index, panel: Panel, series: int) -> pd.Index:
-    """Set the ``freq`` of ``times`` to the series' own, if they conform to it."""
-    frequency = panel.timeline.offset(panel.grids[series])
+def _with_frequency(times: pd.Index, frequency: Any) -> pd.Index:
+    """Set the ``freq`` of ``times``, if they conform to it."""
     if frequency is not None:
         # Near a change of clocks, pandas's refusal need not be a ValueError.
         with suppress(Exception):

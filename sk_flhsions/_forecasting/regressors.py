@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from sk_flhsions._engine.forecast.model import Rows
+from sk_flhsions._forecasting.batch import Batch
 from sk_flhsions._forecasting.intake import continued
 from sk_flhsions._forecasting.panel import Panel
 from sk_flhsions._inputs.table import Table, read_table
-from sk_flhsions._limits import check_cells
+from sk_flhsions._limits import check_result
 from sk_flhsions._typing import Floats, Ints
 
 
@@ -45,59 +46,67 @@ def _numbers_every_row(X: Table, y: Table | None, panel: Panel | None) -> bool:
     """Say whether a frame with no index runs from the series' row 0 past its cutoff."""
     if panel is None:
         return y is not None and y.times.dtype.kind == "i"
-    return panel.timeline.dtype.kind == "i" and len(X.times) > panel.latest()[1] + 1
+    (following,) = panel.after_cutoff(np.zeros(1, np.int64)) + 1
+    return panel.timeline.dtype.kind == "i" and len(X.times) > following
 
 
-def with_features(panel: Panel, X: Table | None, rows: Rows) -> Rows:
+def with_features(batch: Batch, X: Table | None, rows: Rows) -> Rows:
     """Return ``rows`` with their features. A row without a value need have none."""
     needed = ~np.isnan(rows.values)
-    return rows._replace(features=look_up(panel, X, rows.series, rows.times, needed))
+    features = look_up(batch, X, rows.series, rows.times, needed, is_learnt=True)
+    return rows._replace(features=features)
 
 
 def look_up(
-    panel: Panel,
+    batch: Batch,
     X: Table | None,
     series: Ints,
     steps: Ints,
     needed: np.ndarray | bool = True,
+    stamps: Ints | None = None,
+    is_learnt: bool = False,
 ) -> Floats:
-    """Return the regressors of each series at each step.
+    """Return the regressors of each series at each step, whose ``stamps`` may be given.
 
-    A row that ``X`` lacks is taken from the history, if the step is in the past.
-    Failing that it is an error if ``needed``, and NaN if not.
+    A row that ``X`` lacks is taken from the history, if the step is in the past; for a
+    row that ``is_learnt``, only if the history has some. Failing that it is an error if
+    ``needed``, and NaN if not.
     """
-    if panel.regressors is None:
+    columns = batch.setup.regressors
+    if columns is None:
         if X is not None:
             raise ValueError(
                 "X was given, but the forecaster was fitted without X. "
                 "Pass X to fit as well, or leave it out here."
             )
         return np.empty((len(series), 0))
-    check_cells("The table of regressors", len(series) * len(panel.regressors))
-    features = np.full((len(series), len(panel.regressors)), np.nan)
+    check_result("The table of regressors", 24 * len(series) * len(columns))
+    features = np.full((len(series), len(columns)), np.nan)
     found = np.zeros(len(series), bool)
     if X is not None:
-        rows = _find_rows(panel, X, series, steps)
+        stamps = batch.stamps(series, steps) if stamps is None else stamps
+        rows = _find_rows(batch, X, series, stamps)
         found = rows >= 0
-        features[found] = X.values[np.ix_(rows[found], _find_columns(panel, X))]
-    past = np.flatnonzero(~found & (steps <= panel.tallies["seen"][series]))
-    if len(past) and panel.history.chunks:
-        features[past] = panel.history.find(series[past], steps[past])[1][:, 1:]
-    found[past] = True
+        features[found] = X.values[np.ix_(rows[found], _find_columns(columns, X))]
+    past = np.flatnonzero(~found & (steps <= batch.seen[series]))
+    if len(past):
+        features[past] = batch.find(series[past], steps[past])[2]
+        found[past] = ~(is_learnt & np.isnan(features[past]).all(axis=1))
     missing = np.flatnonzero(~found & needed)
     if len(missing):
         first = missing[0]
-        label = panel.label(series[first], steps[first])
+        label = batch.label(series[first], steps[first])
+        if stamps is not None:
+            label = batch.panel.timeline.label(stamps[first])
         cause = "X is missing" if X is None else f"X has no row for {label}"
         raise ValueError(
-            f"{cause}, and {panel.registry.describe(series[first])} has regressors. "
+            f"{cause}, and {batch.describe(series[first])} has regressors. "
             f"Pass X with a row for every time learnt or forecast, {label} included."
         )
     return features
 
 
-def _find_columns(panel: Panel, X: Table) -> Ints:
-    wanted: pd.Index = panel.regressors
+def _find_columns(wanted: pd.Index, X: Table) -> Ints:
     if not X.is_named and len(X.columns) == len(wanted):
         return np.arange(len(wanted))
     places = X.columns.get_indexer(wanted)
@@ -109,15 +118,17 @@ def _find_columns(panel: Panel, X: Table) -> Ints:
     return places
 
 
-def _find_rows(panel: Panel, X: Table, series: Ints, steps: Ints) -> Ints:
+def _find_rows(batch: Batch, X: Table, series: Ints, stamps: Ints) -> Ints:
     """Return each time's row in ``X``, or -1. An X without keys serves every series."""
-    keys, instances = panel.registry.keys, np.zeros(len(series), np.int64)
+    registry, instances = batch.panel.registry, np.zeros(len(series), np.int64)
     if X.keys is not None:
-        if keys is None or keys.nlevels != X.keys.nlevels:
+        if registry.keys is None or registry.keys.nlevels != X.keys.nlevels:
             raise ValueError("X must have the index levels of y, or only the time.")
-        instances = X.keys.get_indexer(keys)[panel.registry.owners[series, 0]]
-    times = pd.Index(panel.timeline.stamps(X.times, "X"))
-    moments = times.get_indexer(panel.stamps(series, steps))
+        theirs = registry.keys.find(X.keys)
+        distinct = pd.Index(np.where(theirs < 0, ~np.arange(len(theirs)), theirs))
+        instances = distinct.get_indexer(registry.owners(batch.numbers)[0])[series]
+    times = pd.Index(batch.panel.timeline.stamps(X.times, "X"))
+    moments = times.get_indexer(stamps)
     cells = pd.Index(X.instances * len(times) + X.moments)
     rows = cells.get_indexer(instances * len(times) + moments)
     return np.where((instances < 0) | (moments < 0), -1, rows)

@@ -9,13 +9,12 @@ import numpy as np
 from sk_flhsions._checks import check_bounds, check_flag, check_integer, check_option
 from sk_flhsions._engine.forecast.model import Model
 from sk_flhsions._engine.forecast.order import Blueprint
-from sk_flhsions._engine.forecast.periods import Period
-from sk_flhsions._forecasting.history import History
-from sk_flhsions._forecasting.panel import TALLY, Panel
+from sk_flhsions._forecasting.pages import Pages
+from sk_flhsions._forecasting.panel import Panel, Setup
 from sk_flhsions._forecasting.registry import Registry
-from sk_flhsions._inputs.calendars import Timeline
+from sk_flhsions._inputs.calendars import Timeline, check_periods
 from sk_flhsions._inputs.table import Table
-from sk_flhsions._limits import MAX_DEGREE, MAX_PERIOD, MAX_REGRESSORS
+from sk_flhsions._limits import MAX_DEGREE, MAX_REGRESSORS
 from sk_flhsions.aggregators._lifetimes import SCHEDULES
 from sk_flhsions.learners._protocol import check_learner
 
@@ -26,34 +25,26 @@ def blank_panel(arguments: Any, y: Table, X: Table | None) -> Panel:
     ``arguments`` holds the forecaster's arguments as attributes.
     """
     tuning = check_option("tuning", arguments.tuning, ("auto", "theory"))
-    periods = tuple(map(Period, _check_periods(arguments.sp)))
+    sp, width = check_periods(arguments.sp), 0 if X is None else len(X.columns)
     blueprint = Blueprint(
         check_bounds(arguments.bounds, tuning),
         check_integer("degree", arguments.degree, 0, MAX_DEGREE),
         deepcopy(check_learner(arguments.base_learner, ("sions", "vaw"))),
         check_option("aggregator", arguments.aggregator, SCHEDULES),
         tuning == "theory",
-        0 if X is None else len(X.columns),
+        check_integer("The number of columns of X", width, 0, MAX_REGRESSORS),
     )
-    history = History(check_flag("keep_history", arguments.keep_history))
+    keeps_history = check_flag("keep_history", arguments.keep_history)
+    setup = Setup(Model(blueprint), sp, keeps_history, None if X is None else X.columns)
+    return Panel(setup, Registry.empty(y), Timeline.of(y.times), Pages([]))
+
+
+def check_observed(y: Table) -> None:
+    """Refuse to start from a table that has no value."""
     if y.values.size == 0:
         raise ValueError("y is empty. It needs at least one observation.")
     if np.isnan(y.values).all():
         raise ValueError("y is all NaN. It needs at least one observation.")
-    width = 0 if X is None else len(X.columns)
-    check_integer("The number of columns of X", width, 0, MAX_REGRESSORS)
-    return Panel(
-        Model(blueprint),
-        periods,
-        (),
-        blueprint.aggregator,
-        None if X is None else X.columns,
-        Registry.empty(y),
-        Timeline.of(y.times),
-        np.empty(0, object),
-        np.zeros(0, TALLY),
-        history,
-    )
 
 
 def count_threads(n_jobs: Any) -> int:
@@ -66,9 +57,3 @@ def count_threads(n_jobs: Any) -> int:
     affinity = getattr(os, "sched_getaffinity", None)
     cores = len(affinity(0)) if affinity else os.cpu_count() or 1
     return threads if threads > 0 else max(cores + 1 + threads, 1)
-
-
-def _check_periods(sp: Any) -> tuple[int, ...]:
-    given = sp if isinstance(sp, tuple | list) else [1 if sp is None else sp]
-    periods = {check_integer("sp", period, 1, MAX_PERIOD) for period in given}
-    return tuple(sorted(periods - {1}))

@@ -73,7 +73,7 @@ def test_nothing_to_learn(fitted, call, y, match):
         ({"base_learner": "logistic"}, ValueError, "base_learner must be one of"),
         ({"base_learner": Descent}, TypeError, "instance"),
         ({"sp": 0}, ValueError, "sp must be at least 1"),
-        ({"sp": 7.5}, TypeError, "sp must be an integer"),
+        ({"sp": "12"}, TypeError, "sp must be a number"),
         ({"sp": (7, 10**9)}, ValueError, "sp is .* past the limit"),
         ({"degree": 4}, ValueError, "degree is 4, past the limit"),
         ({"n_jobs": 0}, ValueError, "n_jobs"),

@@ -173,7 +173,8 @@ def test_level_slope_and_weights():
     assert weights.sum() == pytest.approx(1)
     assert len(weights) <= 2 * np.log2(200) + 2
     assert weights[weights.index > 80].sum() < 0.05
-    assert set(forecaster.get_fitted_params()) == {"level", "slope", "expert_weights"}
+    names = {"level", "slope", "expert_weights", "sp"}
+    assert set(forecaster.get_fitted_params()) == names
 
 
 def test_components_recover_trend_and_season():

@@ -1,0 +1,117 @@
+"""A panel as labels, plain values and one flat mapping of named arrays, and back.
+
+Beside the engine's and the calendars' arrays, these have a row for each series:
+``owners`` (its instance and column), ``rows``, ``seen``, ``filled``, ``cutoff`` and
+``history.lengths``. ``history.steps``, ``history.values`` and ``history.features``
+hold the series' histories end to end. A pool that runs from Python is under
+``pools/<series>/``.
+"""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from sk_flhsions._engine.forecast import saved as engine
+from sk_flhsions._engine.forecast.model import Model, Rows
+from sk_flhsions._engine.forecast.order import Blueprint
+from sk_flhsions._engine.forecast.own_pool import Pool
+from sk_flhsions._forecasting import history
+from sk_flhsions._forecasting.batch import Batch
+from sk_flhsions._forecasting.pages import Pages
+from sk_flhsions._forecasting.panel import Panel, Setup
+from sk_flhsions._forecasting.registry import Registry
+from sk_flhsions._forecasting.runs import ends, spans
+from sk_flhsions._inputs.calendars import Timeline, pack_grids, unpack_grids
+from sk_flhsions._saving.arrays import Arrays
+from sk_flhsions._typing import Ints
+
+
+def export_panel(panel: Panel) -> dict[str, Any]:
+    """Return the saved form of a panel."""
+    (model, sp, keeps_history, regressors), batch = panel.setup, Batch(panel)
+    spacings, arrays = pack_grids(batch.grids)
+    past = batch.kept_rows(batch.numbers)
+    numbers = {
+        "owners": np.column_stack(panel.registry.owners(batch.numbers)),
+        "rows": batch.rows,
+        "seen": batch.seen,
+        "filled": batch.filled,
+        "cutoff": batch.cutoffs,
+        "history.lengths": np.bincount(past.series, minlength=len(batch)),
+        "history.steps": past.times,
+    }
+    arrays |= {name: _narrowed(array) for name, array in numbers.items()}
+    arrays |= {"history.values": past.values, "history.features": past.features}
+    arrays |= engine.export_constants(model.constants)
+    arrays |= engine.export_states(batch.states)
+    for series, state in enumerate(batch.states):
+        if state.pool is not None and state.observed:
+            own = state.pool.export().items()
+            arrays |= {f"pools/{series}/{name}": array for name, array in own}
+    keys = panel.registry.keys
+    return {
+        "blueprint": model.blueprint._asdict(),
+        "sp": sp,
+        "keep_history": keeps_history,
+        "regressors": regressors,
+        "keys": None if keys is None else keys.whole(),
+        "columns": panel.registry.columns,
+        "timeline": panel.timeline.to_plain(),
+        "spacings": spacings,
+        "arrays": arrays,
+    }
+
+
+def restore_panel(saved: dict[str, Any]) -> Panel:
+    """Undo ``export_panel``."""
+    arrays = saved["arrays"]
+    model = Model(Blueprint(**saved["blueprint"]), engine.restore_constants(arrays))
+    panel = Panel(
+        Setup(model, saved["sp"], saved["keep_history"], saved["regressors"]),
+        Registry.of(saved["keys"], saved["columns"], arrays["owners"]),
+        Timeline.from_plain(saved["timeline"]),
+        Pages([]),
+    )
+    batch = Batch(panel, np.arange(len(panel.registry)))
+    batch.states = engine.restore_states(model, arrays, _pools(batch, arrays))
+    batch.grids = unpack_grids(saved["spacings"], arrays)
+    batch.rows[:], batch.seen[:] = arrays["rows"], arrays["seen"]
+    batch.cutoffs[:] = arrays["cutoff"]
+    past = Rows(
+        batch.numbers.repeat(arrays["history.lengths"]),
+        *(arrays[f"history.{name}"] for name in ("steps", "values", "features")),
+    )
+    table = history.as_table(past)
+    for series, start, stop in spans(past.series):
+        batch.histories[series] = (table[start:stop].copy(),)
+    batch.filled[:] = arrays["filled"] if "filled" in arrays else _filled(batch, past)
+    return batch.commit()
+
+
+def _narrowed(numbers: Ints) -> Ints:
+    """Return integers in the smallest signed type that holds them."""
+    largest = int(np.abs(numbers).max(initial=0))
+    return numbers.astype(np.min_scalar_type(-largest - 1))
+
+
+def _pools(batch: Batch, arrays: Arrays) -> list[Pool] | None:
+    blank = batch.setup.model.blank(()).pool
+    if blank is None:
+        return None
+    own: dict[int, Arrays] = defaultdict(dict)
+    for key, array in arrays.items():
+        if key.startswith("pools/"):
+            _, series, name = key.split("/", 2)
+            own[int(series)][name] = array
+    return [blank.restored(own[series]) for series in range(len(batch))]
+
+
+def _filled(batch: Batch, past: Rows) -> Ints:
+    """Return each series' last step with a value, or one that cannot be before it."""
+    filled, observed = batch.seen.copy(), past.observed()
+    for series, start, _ in spans(past.series):
+        filled[series] = past.times[start] - 1 if batch.states[series].observed else -1
+    last = ends(observed.series)
+    filled[observed.series[last]] = observed.times[last]
+    return filled
