@@ -10,8 +10,9 @@ Most functions work on many series at once: ``series`` says whose each entry is.
 
 from sk_flhsions._inputs.calendars.axis import declared_frequency
 from sk_flhsions._inputs.calendars.grid import Grid
+from sk_flhsions._inputs.calendars.known import Known
 from sk_flhsions._inputs.calendars.periods import check_periods, find_periods
-from sk_flhsions._inputs.calendars.placing import Known, Placement, place_labels
+from sk_flhsions._inputs.calendars.placing import Placement, place_labels
 from sk_flhsions._inputs.calendars.plain import from_records, pack_grids, unpack_grids
 from sk_flhsions._inputs.calendars.timeline import Moments, Timeline
 

@@ -24,7 +24,7 @@ class Basis(IntEnum):
     INFERRED = 1  # from enough of its labels
     GUESSED = 2  # from few of them
     BORROWED = 3  # from the rest of its panel
-    VAGUE = 4  # for no reason: it has one date
+    VAGUE = 4  # for no reason: it has one date, or a few uneven ones
 
 
 class Odd(NamedTuple):
@@ -64,7 +64,7 @@ class Grid:
 
     @property
     def is_vague(self) -> bool:
-        """Whether one date is all that is known of the spacing."""
+        """Whether the labels so far do not show the spacing."""
         return self.basis == Basis.VAGUE
 
     @property
@@ -121,7 +121,7 @@ class Grids:
     """The grids that some entries use, laid out to be worked on all at once."""
 
     def __init__(self, axis: Axis, grids: Any, series: Ints) -> None:
-        if len(series) < len(grids):
+        if len(series) < len(grids) or any(grid is None for grid in grids):
             used, series = np.unique(series, return_inverse=True)
             grids = [grids[number] for number in used.tolist()]
         known: dict[Grid, int] = {}  # series on one grid usually share the object

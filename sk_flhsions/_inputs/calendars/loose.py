@@ -18,6 +18,7 @@ from sk_flhsions._inputs.calendars.exact import (
     find_exact,
     is_believable,
 )
+from sk_flhsions._inputs.calendars.grid import SETTLED
 from sk_flhsions._inputs.calendars.labels import Labels
 from sk_flhsions._inputs.calendars.lattices import Lattices
 from sk_flhsions._inputs.calendars.offsets import commonest, propose_offsets
@@ -64,6 +65,10 @@ def _may_improve(lattices: Lattices, labels: Labels) -> Flags:
     wanted = (rows > 2) & (rows < np.where(is_fast, 0.98, 0.65) * (last + 1))
     if (is_slow := wanted & ~is_fast).any():
         some = labels.select(is_slow)
+        times = lattices.select(is_slow).floor(some.series, some.stamps)[0]
+        wanted[is_slow] = 2 * some.reduce(np.add, some.gaps(times) == 1) < some.lengths
+    if (is_slow := wanted & ~is_fast).any():
+        some = labels.select(is_slow)
         gaps = some.gaps(some.stamps)
         pairs = (gaps + np.roll(gaps, 1)) * (some.places() > 1)
         is_paired = _is_regular(some, pairs, 2) & (some.lengths >= FEW)
@@ -78,36 +83,60 @@ def _is_regular(labels: Labels, gaps: Ints, skip: int) -> Flags:
 
 
 def _search(exact: Lattices, stamps: Ints) -> Lattices | None:
-    best, least = None, _cost(exact, stamps)
+    best, least = None, _cost(exact, stamps, False)
+    has_rival = least < np.inf
     for trial in _propose(exact.axis, stamps):
-        if (cost := _cost(trial, stamps)) < least:
+        if isinstance(trial.spacing(0), Ticks) and trial.spacings == [exact.spacing(0)]:
+            continue
+        if (cost := _cost(trial, stamps, has_rival)) < least:
             best, least = trial, cost
         if least == 0:
             break
     return best
 
 
-def _cost(lattice: Lattices, stamps: Ints) -> float:
-    """Return how much of one series a lattice leaves unexplained."""
-    labels, axis, spacing = Labels.of_one(stamps), lattice.axis, lattice.spacing(0)
+def _cost(lattice: Lattices, stamps: Ints, has_rival: bool) -> float:
+    """Return how much of one series a lattice leaves unexplained.
+
+    It is held to more if it ``has_rival``: an exact lattice that can be believed.
+    """
+    labels, spacing = Labels.of_one(stamps), lattice.spacing(0)
     times, errors, strays = lattice.match(labels.series, stamps)
     rows, lost, errors = len(stamps), int(strays.sum()), errors[~strays]
-    if lost > (rows // 10 if spacing.has_closures else 0) + count_allowed(rows):
+    allowed = count_allowed(rows) + rows // 10 * spacing.has_closures
+    empty = max(int(times[-1] - times[0]) + 1 - len(errors), 0)
+    if (
+        lost > allowed * (rows >= SETTLED or not has_rival)
+        or not is_believable(labels, times)[0]
+        or not _is_near(lattice.axis, spacing, errors, empty, has_rival)
+    ):
         return np.inf
-    empty = int(times[-1] - times[0]) + 1 - len(errors)
-    if errors.any():
-        step = spacing.shortest(axis) * axis.day
-        is_near = np.median(errors) <= 0.2 * step and 2 * empty <= rows
-        if rows < FEW:
-            limit = 0.3 if step >= axis.day else 0.05
-            is_near = errors.max() <= limit * step and empty == 0
-        elif errors.max() <= 0.02 * step:
-            is_near = True
-        if not is_near:
-            return np.inf
-    if not is_believable(labels, times)[0]:
-        return np.inf
-    return max(empty, 0) + _STRAY * lost + _SHIFTED * np.count_nonzero(errors)
+    return empty + _STRAY * lost + _SHIFTED * np.count_nonzero(errors)
+
+
+def _is_near(
+    axis: Axis, spacing: Spacing, errors: Ints, empty: int, has_rival: bool
+) -> bool:
+    """Say whether labels are nearer to a lattice than they would be by chance.
+
+    Any lattice may have slight errors. Larger ones need few empty steps, and a spacing
+    that people keep: weeks, months, or one that fits a day.
+    """
+    if not errors.any():
+        return True
+    step, days, rows = spacing.shortest(axis), errors / axis.day, len(errors)
+    if days.max() <= min(0.02 * step, 0.1):
+        return rows >= FEW or empty == 0
+    if step < 1:
+        is_kept = not has_rival and axis.day % round(step * axis.day) == 0
+        is_kept |= spacing.has_closures and 20 * np.count_nonzero(errors) <= rows
+    else:
+        is_weekly = not isinstance(spacing, Days) or step % 7 == 0
+        is_kept = is_weekly or (days.max() < 0.5 and not has_rival)
+    if rows < FEW:
+        is_close = days.max() <= min((0.3 if step >= 1 else 0.05) * step, 4)
+        return is_kept and is_close and empty == 0
+    return is_kept and np.median(days) <= min(0.2 * step, 3) and 3 * empty <= rows
 
 
 def _propose(axis: Axis, stamps: Ints) -> Iterator[Lattices]:

@@ -40,8 +40,8 @@ class Offsets(Spacing):
 
     def anchors(self, axis: Axis, stamps: Ints) -> Ints:
         distinct, places = np.unique(stamps, return_inverse=True)
-        labels = [self.frequency.rollforward(time) for time in axis.labels(distinct)]
-        return axis.stamps(pd.DatetimeIndex(labels), "y")[places]
+        local = axis.labels(distinct).tz_localize(None).map(self.frequency.rollforward)
+        return _localize(axis, local)[places]
 
     def clocks(self, axis: Axis, counts: Ints, anchors: Any) -> Ints:
         hours = _opening_hours(self.frequency, axis.unit)
@@ -74,7 +74,7 @@ class Offsets(Spacing):
 
 def propose_offsets(axis: Axis, stamps: Ints) -> Iterator[Offsets]:
     """Yield the offsets that one series of dates, weeks or more apart, may follow."""
-    months, days = split_months(axis, stamps)
+    days = split_months(axis, stamps)[1]
     step = np.median(stamps[2:] - stamps[:-2]) / 2 / axis.day
     inner = days[(days > 1) & (days < 28)]
     found = []
@@ -90,7 +90,7 @@ def propose_offsets(axis: Axis, stamps: Ints) -> Iterator[Offsets]:
         found += [offsets.LastWeekOfMonth(count, weekday=day)]
         ends = split_months(axis, stamps - 7 * axis.day)[0] % 12 + 1
         found += _fiscal(count, day, np.unique(ends).tolist()[:4])
-        found += [offsets.Easter()] * (count in (11, 12, 13) and months[0] % 12 < 4)
+        found += [offsets.Easter()] if count in (11, 12, 13) else []
     return (Offsets(1, frequency) for frequency in found)
 
 
@@ -98,6 +98,10 @@ def commonest(values: Ints) -> int:
     """Return the commonest value, and the least of those that tie."""
     distinct, counts = np.unique(values, return_counts=True)
     return int(distinct[counts.argmax()])
+
+
+def _localize(axis: Axis, local: pd.DatetimeIndex) -> Ints:
+    return axis.localize(*np.divmod(local.as_unit(axis.unit).asi8, axis.day))
 
 
 def _fiscal(months: int, day: int, ends: list[int]) -> list[Frequency]:
@@ -153,9 +157,9 @@ class _Listing:
     def _list(self, stamp: int, steps: int) -> Ints:
         axis = self.axis
         check_range(stamp + steps * _measure(self.frequency)[1] * axis.day)
-        extent = {"start" if steps > 0 else "end": axis.label(stamp)}
+        extent = {"start" if steps > 0 else "end": axis.label(stamp).tz_localize(None)}
         dates = pd.date_range(periods=abs(steps) + 1, freq=self.frequency, **extent)
-        return dates.as_unit(axis.unit).asi8
+        return _localize(axis, dates)
 
 
 _listing = lru_cache(1024)(_Listing)

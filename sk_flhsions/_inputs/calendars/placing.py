@@ -1,7 +1,8 @@
 """Giving a step to each label of a call, and reviewing the grids that it calls for."""
 
+import operator
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -19,20 +20,12 @@ from sk_flhsions._inputs.calendars.grid import (
     checkpoints,
 )
 from sk_flhsions._inputs.calendars.inference import Choice, infer
+from sk_flhsions._inputs.calendars.known import Known
 from sk_flhsions._inputs.calendars.labels import Labels
 from sk_flhsions._inputs.calendars.timeline import Timeline
 from sk_flhsions._typing import Flags, Ints
 
-
-class Known(NamedTuple):
-    """What a panel holds of the series of one call, which are numbered from 0."""
-
-    grids: Any  # a sequence, with None for a new series
-    rows: Ints  # labels taken in
-    last: Ints  # the step of the last of them
-    recall: Callable[[int], Ints | None]  # the steps of them all, if they are kept
-    describe: Callable[[int], str]
-    resample: str = "y.resample({!r})"  # how the caller would resample the data
+_YOUNG = 32  # rows
 
 
 class Placement(NamedTuple):
@@ -49,11 +42,12 @@ def place_labels(
     timeline: Timeline, known: Known, series: Ints, stamps: Ints
 ) -> Placement:
     """Place sorted labels, old and new. With none, review the borrowed grids."""
-    grids, size = list(known.grids), len(known.grids)
-    is_fresh = np.array([grid is None for grid in grids], bool) | (known.rows == 0)
+    grids, size, is_fresh = list(known.grids), len(known.grids), known.rows == 0
     is_later, is_due = np.ones(len(series), bool), np.full(size, len(series) == 0)
-    if not is_fresh.all() and len(series):
-        is_later, is_due = _extend(timeline, known, grids, is_fresh, series, stamps)
+    if len(series) and not is_fresh.all():
+        is_later = _find_later(timeline, known, series, stamps)
+        rows = is_later & ~is_fresh[series]
+        is_due = _extend(timeline, known, grids, series[rows], stamps[rows])
     pasts = _recall(timeline, known, np.flatnonzero(is_due & ~is_fresh))
     is_due = is_fresh & (np.bincount(series, minlength=size) > 0)
     is_due[list(pasts)] = True
@@ -64,7 +58,7 @@ def place_labels(
         timeline = _review(timeline, known, grids, np.flatnonzero(is_due), labels)
         relearn = np.array([i for i in pasts if _differs(known, i, grids[i])], np.int64)
     steps = timeline.steps(grids, series, stamps)[0]
-    changed = np.flatnonzero([a is not b for a, b in zip(grids, known.grids)])  # noqa: B905
+    changed = np.flatnonzero(list(map(operator.is_not, grids, known.grids)))
     verdicts.check_gaps(timeline, known, grids, changed, series, stamps, steps)
     verdicts.check_strays(timeline, known, grids, changed, series, stamps)
     return Placement(timeline, grids, steps, changed, relearn)
@@ -81,46 +75,29 @@ def recount(timeline: Timeline, old: Iterable[Any], new: Iterable[Any]) -> Timel
 
 
 def _extend(
-    timeline: Timeline,
-    known: Known,
-    grids: list[Any],
-    is_fresh: Flags,
-    series: Ints,
-    stamps: Ints,
-) -> tuple[Flags, Flags]:
-    """Add later odd labels to their grids.
-
-    Returns flags for the later labels, and for the series that are due a review.
-    """
-    size, old = len(grids), np.flatnonzero(~is_fresh)
-    latest = np.full(size, np.iinfo(np.int64).min)
-    latest[old] = timeline.stamps_at(
-        [grids[i] for i in old], np.arange(len(old)), known.last[old]
-    )
-    is_later = stamps > latest[series]
-    rows = np.flatnonzero(is_later & ~is_fresh[series])
-    series, stamps = series[rows], stamps[rows]
-    present = [grid or grids[old[0]] for grid in grids]
-    steps, on_grid = timeline.steps(present, series, stamps)
+    timeline: Timeline, known: Known, grids: list[Any], series: Ints, stamps: Ints
+) -> Flags:
+    """Add the odd ones of some later labels to ``grids``. Flag those due a review."""
+    size = len(grids)
+    steps, on_grid = timeline.steps(grids, series, stamps)
     total, last = known.rows + np.bincount(series, minlength=size), known.last.copy()
-    last[series] = steps  # the last of each series is assigned last
-    is_due = checkpoints(total) > known.rows
-    for i in np.flatnonzero(is_due & (total > last) & (known.rows >= SETTLED)).tolist():
-        is_due[i] = not present[i].is_plain
+    np.maximum.at(last, series, steps)
+    is_shaken = np.zeros(size, bool)
     for i in np.unique(series[~on_grid]).tolist():
         own = stamps[slice(*np.searchsorted(series, [i, i + 1]))]
-        grids[i], is_shaken = _with_odd(timeline, grids[i], int(known.last[i]), own)
-        is_due[i] = is_shaken or checkpoint(int(total[i])) > known.rows[i]
-        if not timeline.is_timed:
-            is_stated = grids[i].basis == Basis.DECLARED and known.rows[i] >= SETTLED
-            is_stated &= not timeline.has_weekdays
-            if is_stated or not (grids[i].spacing.has_closures or _is_kept(known, i)):
-                verdicts.refuse_label(timeline, known, i, grids[i].odd.stamps[-1], own)
-    return is_later, is_due
+        grids[i], is_shaken[i] = _with_odd(timeline, grids[i], int(known.last[i]), own)
+        verdicts.check_whole_steps(timeline, known, i, grids[i])
+    is_due = checkpoints(total) > known.rows
+    for i in np.flatnonzero(is_due & (total > last) & (known.rows >= SETTLED)).tolist():
+        is_due[i] = not grids[i].is_plain
+    return is_shaken | (is_due & (total > known.rows))
 
 
-def _is_kept(known: Known, series: int) -> bool:
-    return known.recall(series) is not None
+def _find_later(timeline: Timeline, known: Known, series: Ints, stamps: Ints) -> Flags:
+    """Flag the labels after those that their series has taken in."""
+    latest, old = np.full(len(known.rows), -(2**63)), np.flatnonzero(known.rows)
+    latest[old] = timeline.stamps_at(known.grids, old, known.last[old])
+    return stamps > latest[series]
 
 
 def _with_odd(
@@ -179,26 +156,26 @@ def _review(
     timeline: Timeline, known: Known, grids: list[Any], which: Ints, labels: Labels
 ) -> Timeline:
     """Choose the grids of some series from all their labels, as one fit would."""
-    before, again = timeline, np.ones(labels.size, bool)
-    choice = infer(timeline, labels)
-    old = [known.grids[i] for i in which.tolist()]
+    old, choice = [known.grids[i] for i in which.tolist()], infer(timeline, labels)
     new, doubts = _make_grids(choice, labels)
-    timeline = recount(before, old, new)
-    again = choice.bases >= Basis.GUESSED
-    lender = timeline
-    if doubts.any() and (timeline.usual is None or timeline.usual[1] > Basis.INFERRED):
-        lender = _pool(timeline, labels)
-    if again.any() and lender.usual != before.usual:
+    lender, again = recount(timeline, old, new), choice.bases >= Basis.GUESSED
+    if doubts.any() and (lender.usual is None or lender.usual[1] > Basis.INFERRED):
+        lender = _pool(lender, labels)
+    if again.any() and lender.usual != timeline.usual:
         choice.put(again, infer(lender, labels.select(again)))
         new, doubts = _make_grids(choice, labels)
-        timeline = recount(before, old, new)
-    if doubts.any():
-        first = int(doubts.argmax())
-        own = labels.stamps[labels.own(first)]
-        verdicts.refuse_uneven(timeline, known, int(which[first]), own)
+    for place in np.flatnonzero(doubts).tolist():
+        series, own = int(which[place]), labels.stamps[labels.own(place)]
+        former, spacing = old[place], new[place].spacing
+        if former is not None and not former.is_vague and former.spacing == spacing:
+            continue  # rows that have only grown sparse
+        # Later rows, or other shards, may yet show the spacing of a young series.
+        if len(own) > _YOUNG or not (known.rows[series] or known.is_shard):
+            verdicts.refuse_uneven(timeline, known, series, own)
+        new[place] = replace(new[place], basis=Basis.VAGUE)
     for i, former, grid in zip(which.tolist(), old, new, strict=True):
         grids[i] = former if former is not None and _is_same(former, grid) else grid
-    return timeline
+    return recount(timeline, old, new)
 
 
 def _pool(timeline: Timeline, labels: Labels) -> Timeline:

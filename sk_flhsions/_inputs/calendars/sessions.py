@@ -79,13 +79,22 @@ def propose_sessions(axis: Axis, stamps: Ints) -> Sessions | None:
     chances = np.tile(np.bincount(weekday(dates.stamps), minlength=7), (size, 1)).T
     chances[weekdays[0], : max(slots[0], 0)] -= 1
     chances[weekdays[-1], slots[-1] + 1 :] -= 1
-    week = int(find_weeks(dates)[0] & ~find_stray_days(dates)[0])
-    working = (week >> np.arange(7) & 1).astype(bool)
+    working = _find_working_days(dates)
     is_open = np.zeros((7, size), bool)
     is_open[working] = _find_open(seen[working], chances[working])
     if not is_open.any():
         return None
     return Sessions(1, (start + width * np.flatnonzero(is_open)).tobytes())
+
+
+def _find_working_days(dates: Labels) -> Flags:
+    """Flag the working days. Days off must show as a gap, not only in an outage."""
+    week = int(find_weeks(dates)[0] & ~find_stray_days(dates)[0])
+    working = (week >> np.arange(7) & 1).astype(bool)
+    days = dates.stamps.view("M8[D]")
+    apart = np.busday_count(days[:-1], days[1:], working)
+    has_break = ((apart == 1) & (np.diff(dates.stamps) > 1)).any()
+    return working | (not (has_break and np.mean(apart <= 1) >= 0.75))
 
 
 def _find_slots(axis: Axis, times: Ints) -> tuple[int, int] | None:

@@ -1,7 +1,7 @@
 """The labels that are refused or warned of, and the remedy for each."""
 
 import warnings
-from typing import TYPE_CHECKING, NoReturn
+from typing import NoReturn
 
 import numpy as np
 import pandas as pd
@@ -9,16 +9,14 @@ from pandas.tseries.frequencies import to_offset
 
 from sk_flhsions._inputs.calendars.axis import Axis
 from sk_flhsions._inputs.calendars.exact import is_believable
-from sk_flhsions._inputs.calendars.grid import Basis, Grid
+from sk_flhsions._inputs.calendars.grid import SETTLED, Basis, Grid
 from sk_flhsions._inputs.calendars.inference import Choice
+from sk_flhsions._inputs.calendars.known import Known
 from sk_flhsions._inputs.calendars.labels import Labels
 from sk_flhsions._inputs.calendars.loose import FEW, round_duration
 from sk_flhsions._inputs.calendars.timeline import Timeline
 from sk_flhsions._limits import MAX_GAP
 from sk_flhsions._typing import Flags, Ints
-
-if TYPE_CHECKING:
-    from sk_flhsions._inputs.calendars.placing import Known
 
 _LATELY, _TOO_MANY = 16, 5  # this many strays in so few steps are a new spacing
 
@@ -31,7 +29,7 @@ def find_doubtful(choice: Choice, labels: Labels, times: Ints) -> Flags:
     return is_own & ~is_believable(labels, times)
 
 
-def refuse_uneven(axis: Axis, known: "Known", series: int, stamps: Ints) -> NoReturn:
+def refuse_uneven(axis: Axis, known: Known, series: int, stamps: Ints) -> NoReturn:
     """Refuse a series, and blame the first label out of step with the others."""
     gaps = np.diff(stamps)
     blamed = np.argmax(gaps % np.sort(gaps)[len(gaps) // 2] > 0) + 1
@@ -39,7 +37,7 @@ def refuse_uneven(axis: Axis, known: "Known", series: int, stamps: Ints) -> NoRe
 
 
 def refuse_label(
-    axis: Axis, known: "Known", series: int, stamp: int, stamps: Ints
+    axis: Axis, known: Known, series: int, stamp: int, stamps: Ints
 ) -> NoReturn:
     """Refuse the label ``stamp`` of a series whose latest labels are ``stamps``."""
     remedy = "Call fit with all the rows, old and new."
@@ -63,9 +61,18 @@ def refuse_label(
     )
 
 
+def check_whole_steps(axis: Axis, known: Known, series: int, grid: Grid) -> None:
+    """Refuse an integer or a period between two steps that cannot be made finer."""
+    if axis.is_timed or grid.spacing.has_closures or grid.odd is None:
+        return
+    is_stated = grid.basis == Basis.DECLARED and known.rows[series] >= SETTLED
+    if is_stated or known.recall(series) is None:
+        refuse_label(axis, known, series, grid.odd.stamps[0], grid.odd.stamps)
+
+
 def check_gaps(
     timeline: Timeline,
-    known: "Known",
+    known: Known,
     grids: list[Grid],
     changed: Ints,
     series: Ints,
@@ -96,7 +103,7 @@ def check_gaps(
 
 def check_strays(
     timeline: Timeline,
-    known: "Known",
+    known: Known,
     grids: list[Grid],
     changed: Ints,
     series: Ints,
