@@ -66,10 +66,10 @@ def find_targets(
         stamps = np.tile(timeline.stamps(values, "fh"), (len(series), 1))
     steps, on_grid = timeline.steps(batch.grids, owners, stamps.ravel())
     if not on_grid.all():
-        first = int(on_grid.argmin())
-        raise ValueError(
-            f"fh asks for {timeline.label(stamps.item(first))}, which does not fit the "
-            f"frequency of {batch.describe(owners[first])}. Give fh in steps."
+        off = np.flatnonzero(~on_grid)
+        lasts = cutoffs.repeat(len(values))[off]
+        steps[off] = _stand_in(
+            batch, owners[off], stamps.ravel()[off], steps[off], lasts
         )
     steps = steps.reshape(stamps.shape)
     _check_reach(int((steps - cutoffs[:, np.newaxis]).max()))
@@ -119,13 +119,43 @@ def skips_holidays(batch: Batch) -> Flags:
     return np.array([grid.skips_holidays for grid in batch.grids], bool)
 
 
-def _check_spacings(batch: Batch) -> None:
-    if any(grid.is_vague for grid in set(batch.grids)):
-        name = batch.describe([grid.is_vague for grid in batch.grids].index(True))
+def _stand_in(
+    batch: Batch, series: Ints, stamps: Ints, floors: Ints, cutoffs: Ints
+) -> Ints:
+    """Return the steps whose forecasts serve for labels that lie between two.
+
+    It is the nearest, but no earlier than the first ahead for a label that is ahead.
+    A series whose own labels are all regular takes only slight errors.
+    """
+    late = stamps - batch.stamps(series, floors)
+    early = batch.stamps(series, floors + 1) - stamps
+    timeline = batch.panel.timeline
+    limits = {grid: grid.leeway(timeline) for grid in set(batch.grids)}
+    is_far = np.minimum(late, early) > np.array([*map(limits.get, batch.grids)])[series]
+    if is_far.any():
+        first = int(is_far.argmax())
         raise ValueError(
-            f"The frequency of {name} cannot be inferred from one date. "
-            "State it, such as y = y.asfreq('D')."
+            f"fh asks for {timeline.label(stamps[first])}, which does not fit the "
+            f"frequency of {batch.describe(series[first])}. Give fh in steps."
         )
+    return floors + ((early < late) | (floors == cutoffs))
+
+
+def _check_spacings(batch: Batch) -> None:
+    if not any(grid.is_vague for grid in set(batch.grids)):
+        return
+    series = [grid.is_vague for grid in batch.grids].index(True)
+    cause = f"The frequency of {batch.describe(series)} cannot be inferred from"
+    if batch.rows[series] > 1:
+        raise ValueError(
+            f"{cause} its {batch.rows[series]} uneven dates. Add more rows."
+        )
+    stated = "y.asfreq('D')"
+    if batch.panel.registry.keys is not None:
+        stated = "y.rename(lambda t: pd.Period(t, 'D'), level=-1)"
+    raise ValueError(
+        f"{cause} one date. State it and call fit. For days: y = {stated}."
+    )
 
 
 def _count_rows_back(batch: Batch, series: Ints, cutoffs: Ints, targets: Ints) -> Ints:

@@ -52,7 +52,9 @@ def undeclared(index):
     return pd.Index(list(index), dtype=index.dtype)
 
 
-def check_calendar(index, expected, first):
+def check_calendar(name, index, first):
+    """Compare with numbered rows, or with one fit if the clock jumps against them."""
+    expected, jumps = DECLARED[name], name in ("Berlin hours", "holidays")
     y = series(sp=4, index=index[:40]).rename_axis("when")
     forecaster = FLHSIONSForecaster(sp=4).fit(y[:first] if first else y)
     for row in range(first or 40, 40):
@@ -61,23 +63,25 @@ def check_calendar(index, expected, first):
     assert forecasts.index.equals(expected[40:])
     assert (forecasts.index.dtype, forecasts.index.name) == (expected.dtype, "when")
     assert forecaster.cutoff[0] == expected[39]
-    plain = FLHSIONSForecaster(sp=4).fit(y.to_numpy())
-    assert_close(forecasts, plain.predict(5).ravel())
+    plain = FLHSIONSForecaster(sp=4).fit(y if jumps else y.to_numpy())
+    assert_close(forecasts, np.ravel(plain.predict(5)))
     if isinstance(index, pd.TimedeltaIndex):  # sktime reads durations as relative
         return
     absolute = ForecastingHorizon(expected[38:], is_relative=False)
-    assert_close(forecaster.predict(absolute), plain.predict(np.arange(-1, 6)).ravel())
+    assert_close(
+        forecaster.predict(absolute), np.ravel(plain.predict(np.arange(-1, 6)))
+    )
 
 
 @pytest.mark.parametrize("name", DECLARED)
 def test_declared_calendar(name):
-    check_calendar(DECLARED[name], DECLARED[name], 37)
+    check_calendar(name, DECLARED[name], 37)
 
 
 @pytest.mark.parametrize("first", [None, 1])
 @pytest.mark.parametrize("name", INFERRED)
 def test_inferred_calendar_at_once_or_row_by_row(name, first):
-    check_calendar(undeclared(INFERRED[name]), INFERRED[name], first)
+    check_calendar(name, undeclared(INFERRED[name]), first)
 
 
 @pytest.mark.parametrize(

@@ -92,6 +92,11 @@ class Grid:
             and type(self.spacing) is not Sessions
         )
 
+    def leeway(self, axis: Axis) -> float:
+        """Return how many ticks from a step a forecast may be asked for."""
+        is_loose = self.skips_holidays or self.odd is not None
+        return np.inf if is_loose else self.spacing.jitter(axis)
+
     def trimmed(self, last: int) -> "Grid":
         """Return the grid without the odd labels long before the step ``last``."""
         if self.odd is None:

@@ -122,7 +122,7 @@ class Lattices:
             return Match(times, errors, strays)
         own, after = series[off], times[off] + 1
         late = stamps[off] - self.stamps(own, after - 1)
-        early = self.stamps(own, after) - stamps[off]
+        early = np.abs(self.stamps(own, after) - stamps[off])
         times[off], errors[off] = after - (late <= early), np.minimum(late, early)
         strays[off] = errors[off] > self.each(lambda s: s.slack(self.axis))[own]
         is_rival = (times[1:] == times[:-1]) & (series[1:] == series[:-1])

@@ -125,7 +125,7 @@ def _is_near(
     if not errors.any():
         return True
     step, days, rows = spacing.shortest(axis), errors / axis.day, len(errors)
-    if days.max() <= min(0.02 * step, 0.1):
+    if errors.max() <= spacing.jitter(axis):
         return rows >= FEW or empty == 0
     if step < 1:
         is_kept = not has_rival and axis.day % round(step * axis.day) == 0

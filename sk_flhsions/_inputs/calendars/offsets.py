@@ -46,7 +46,8 @@ class Offsets(Spacing):
     def clocks(self, axis: Axis, counts: Ints, anchors: Any) -> Ints:
         hours = _opening_hours(self.frequency, axis.unit)
         if hours is not None:
-            return hours.counts(axis, self.stamps(axis, counts, anchors), 0)
+            stamps = self.stamps(axis, counts, anchors)
+            return hours.clocks(axis, hours.counts(axis, stamps, 0), 0)
         first, step, _ = _measure(self.frequency)
         elapsed = axis.wall(np.atleast_1d(anchors)) / axis.day - first
         # A plain DateOffset starts anywhere in its cycle; the others keep their days.
@@ -172,12 +173,11 @@ def _measure(frequency: Frequency) -> tuple[float, float, float]:
     count = 13 if first + frequency - first > pd.Timedelta(days=45) else 241
     dates = pd.date_range(first, periods=count, freq=frequency, unit="us")
     days = dates.asi8 / 86_400e6
-    step = (days[-1] - days[0]) / (count - 1)
-    # Those that follow the months come a whole number of times in twelve years.
-    whole = 12 * YEAR / max(round(12 * YEAR / step), 1)
-    if step > 14.5 and np.ptp(np.diff(days)) > 0:
-        step = whole
-    return days[0], step, np.diff(days).min()
+    step, gaps = float(days[-1] - days[0]) / (count - 1), np.diff(days)
+    is_plain = type(frequency) is pd.DateOffset and np.ptp(gaps) == 0
+    if step > 14.5 and not is_plain:  # it follows the months, or their halves
+        step = round(24 * step / YEAR) * YEAR / 24
+    return float(days[0]), step, float(gaps.min())
 
 
 @lru_cache(256)

@@ -1,6 +1,7 @@
 """Grids of opening hours: the same local times in every week."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from sk_flhsions._inputs.calendars.axis import YEAR, Axis, Frequency
 from sk_flhsions._inputs.calendars.days import find_stray_days, find_weeks, weekday
 from sk_flhsions._inputs.calendars.labels import Labels
 from sk_flhsions._inputs.calendars.spacing import Cycles, Spacing
+from sk_flhsions._inputs.calendars.ticks import Ticks
 from sk_flhsions._typing import Flags, Ints
 
 _MAX_SLOTS = 86_400  # in a day
@@ -17,7 +19,10 @@ _CHANCE = 1e-3  # at most, that rows lost at random are taken for a closure
 
 @dataclass(frozen=True)
 class Sessions(Spacing):
-    """The open slots of each week. Its stride is 1."""
+    """The open slots of each week. Its stride is 1.
+
+    A clock numbers every slot, and a count only those that exist in the time zone.
+    """
 
     slots: bytes  # ticks after Monday's midnight, ascending, as int64
     has_closures = True
@@ -28,14 +33,19 @@ class Sessions(Spacing):
 
     def counts(self, axis: Axis, stamps: Ints, anchors: Any) -> Ints:
         days, times = axis.local(stamps)
-        weeks, weekdays = np.divmod(days + 3, 7)
-        places = np.searchsorted(self._slots, weekdays * axis.day + times, "right")
-        return weeks * len(self._slots) + places - 1
+        if axis.zone is not None:  # an hour that comes again is after all its slots
+            hour, is_repeat = axis.day // 24, axis.localize(days, times) < stamps
+            times = np.where(is_repeat, times // hour * hour + hour - 1, times)
+        clocks = self._find_clocks(axis, days, times)
+        return clocks - np.searchsorted(_skipped(self, axis.dtype), clocks, "right")
 
     def stamps(self, axis: Axis, counts: Ints, anchors: Any) -> Ints:
-        weeks, places = np.divmod(counts, len(self._slots))
-        weekdays, times = np.divmod(self._slots[places], axis.day)
-        return axis.localize(7 * weeks + weekdays - 3, times)
+        return axis.localize(*self._find_local(axis, self.clocks(axis, counts, 0)))
+
+    def clocks(self, axis: Axis, counts: Ints, anchors: Any) -> Ints:
+        skipped = _skipped(self, axis.dtype)
+        after = skipped - np.arange(len(skipped))
+        return counts + np.searchsorted(after, counts, "right")
 
     def anchors(self, axis: Axis, stamps: Ints) -> Ints:
         return np.zeros(len(stamps), np.int64)
@@ -55,12 +65,39 @@ class Sessions(Spacing):
         return Cycles(day, week, week * YEAR / 7)
 
     def offset(self, axis: Axis, origin: int) -> Frequency:
-        return None
+        """Return the step while it is open. sktime needs one on the cutoff."""
+        step = round(self.shortest(axis) * axis.day)
+        return Ticks(step).offset(axis, origin)
+
+    def _find_clocks(self, axis: Axis, days: Ints, times: Any) -> Ints:
+        weeks, weekdays = np.divmod(days + 3, 7)
+        places = np.searchsorted(self._slots, weekdays * axis.day + times, "right")
+        return weeks * len(self._slots) + places - 1
+
+    def _find_local(self, axis: Axis, clocks: Ints) -> tuple[Ints, Ints]:
+        weeks, places = np.divmod(clocks, len(self._slots))
+        weekdays, times = np.divmod(self._slots[places], axis.day)
+        return 7 * weeks + weekdays - 3, times
 
     def _overnight(self, axis: Axis) -> int:
         """Return the length of sessions that cross midnight, if all are alike."""
         counts = np.unique(self._slots % axis.day, return_counts=True)[1]
         return len(counts) if (counts == counts[0]).all() else 0
+
+
+@lru_cache(64)
+def _skipped(sessions: Sessions, dtype: Any) -> Ints:
+    """Return the clocks of the slots that summer time skips, from 1970 to 2100."""
+    axis = Axis(dtype)
+    hours = sessions._slots % axis.day * 24 // axis.day
+    if axis.zone is None or ((hours >= 4) & (hours < 22)).all():
+        return np.empty(0, np.int64)
+    midnights = np.arange(47_500) * axis.day
+    days = np.flatnonzero(np.diff(axis.wall(midnights) - midnights) > 0)
+    edges = (sessions._find_clocks(axis, days + shift, 0) for shift in (-1, 2))
+    clocks = np.concatenate([days[:0], *map(np.arange, *edges)])
+    days, times = sessions._find_local(axis, clocks)
+    return clocks[axis.wall(axis.localize(days, times)) != days * axis.day + times]
 
 
 def propose_sessions(axis: Axis, stamps: Ints) -> Sessions | None:

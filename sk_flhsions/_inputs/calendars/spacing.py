@@ -62,6 +62,10 @@ class Spacing:
         """Return how many ticks a label may be from the time that it stands for."""
         return int(SLACK * self.shortest(axis) * axis.day) if axis.is_timed else 0
 
+    def jitter(self, axis: Axis) -> float:
+        """Return how many ticks from its time a label is taken to be there anyway."""
+        return min(0.02 * self.shortest(axis), 0.1) * axis.day * axis.is_timed
+
     def cycles(self, axis: Axis) -> Cycles:
         """Return the calendar's seasons, in steps."""
         step = self.days(axis)

@@ -17,6 +17,7 @@ def dates(freq, periods=90, start="2021-01-04", **options):
 
 
 OFFICE = hours(("9:00", "15:00"))
+NIGHTS = pd.date_range("2024-03-01", "2024-04-01 09:00", freq="30min", tz="Europe/Rome")
 SESSIONS = {
     "office": OFFICE,
     "New York": hours(("9:30", "15:30"), tz="America/New_York"),
@@ -34,6 +35,7 @@ SESSIONS = {
     "local six hours": hours(
         ("0:00", "18:00"), freq="6h", days="0123456", tz="Europe/Rome"
     ),
+    "open as the clocks go forward": NIGHTS[NIGHTS.hour != 12][:-50],
     "periods": OFFICE.to_period("h"),
     "periods of days": dates("B").to_period("D"),
 }
@@ -73,6 +75,8 @@ LOOSE = {  # the labels given, and the times that they stand for
     "paydays": (shaken(dates("SMS"), 0, "D", 0.2, -2), dates("SMS")),
     "durations": (shaken(MINUTES, 90, "ms") - MINUTES[0], MINUTES - MINUTES[0]),
 }
+AUTUMN = pd.date_range("2024-10-21", "2024-10-29", freq="30min", tz="Europe/Rome")
+REPEATS = AUTUMN[AUTUMN.tz_localize(None).duplicated()]
 STRAYS = {  # regular labels, and the strays among them
     "Saturday": (dates("B", 325), ["2021-06-05"]),
     "first Saturday": (dates("B", 325), ["2021-01-02"]),
@@ -82,6 +86,10 @@ STRAYS = {  # regular labels, and the strays among them
     "noon": (dates("D"), ["2021-01-12 12:00"]),
     "just before": (dates("h"), ["2021-01-05 08:55"]),
     "just after": (dates("h"), ["2021-01-04 00:00:07", "2021-01-05 09:01"]),
+    "repeated hour": (
+        AUTUMN[(AUTUMN.hour != 12) & ~AUTUMN.isin(REPEATS)],
+        REPEATS,
+    ),
     "midweek": (WEEKS, ["2021-03-03"]),
     "midmonth": (dates("MS"), ["2022-03-17"]),
     "night": (OFFICE, ["2024-02-28 03:00", "2024-03-05 16:00", "2024-03-06 10:17"]),
