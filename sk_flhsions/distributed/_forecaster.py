@@ -3,8 +3,8 @@
 import os
 import pickle
 import warnings
-from collections import Counter
 from collections.abc import Sequence
+from copy import copy, deepcopy
 from functools import partial
 from typing import Any, NamedTuple, Self
 
@@ -17,20 +17,16 @@ from sk_flhsions._forecasting.horizon import (
     is_in_steps,
     read_horizon,
 )
+from sk_flhsions._inputs.calendars import Timeline
+from sk_flhsions._saving import Versioned, public
+from sk_flhsions._saving.format_1 import distributed as format_1
 from sk_flhsions.distributed import _routing as routing
 from sk_flhsions.distributed._shards import Census, Spacing, Tasks, freeze
 from sk_flhsions.distributed._store import Save
 from sk_flhsions.forecaster import FLHSIONSForecaster
 
 _MAX_SHARDS = 1_000_000
-_ARGUMENTS = (
-    "forecaster",
-    "id_col",
-    "time_col",
-    "target_col",
-    "regressor_cols",
-    "n_shards",
-)
+_SURVEYED = 64  # shards whose calendars a backtest waits for
 
 
 class _Fitted(NamedTuple):
@@ -39,7 +35,8 @@ class _Fitted(NamedTuple):
     shards: list[Any]  # a Delayed for each
 
 
-class DaskForecaster:
+@public("sk_flhsions.distributed")
+class DaskForecaster(Versioned):
     """Forecast the series of a long Dask DataFrame, and keep their state on Dask.
 
     Each series belongs to one shard, by a hash of its id, and gets the results that
@@ -49,8 +46,8 @@ class DaskForecaster:
     Parameters
     ----------
     forecaster : FLHSIONSForecaster
-        The settings for every series. It is not changed, and what it has learnt is
-        not used.
+        The settings for every series. It is not changed. What ``pretrain`` has
+        taught it is used, and what ``fit`` has is not.
     id_col : str or list of str, default="id"
         The column or columns that name a series: integers, strings or categories.
     time_col : str, default="time"
@@ -83,6 +80,8 @@ class DaskForecaster:
     0  a    50      50.0
     1  b    50     150.0
     """
+
+    _KIND = "distributed"
 
     def __init__(
         self,
@@ -120,9 +119,11 @@ class DaskForecaster:
         self
         """
         tasks = self._plan(data)
-        fitted, census = _learn(tasks, [None] * tasks.layout.n_shards, data)
-        if census.observed == 0:
-            cause = f"Column {self.target_col!r} is all NaN" if census.rows else None
+        blank = _Fitted(tasks, None, [None] * tasks.layout.n_shards)
+        fitted, censuses = _learn(blank, data)
+        if not any(census.observed for census in censuses):
+            has_rows = any(census.rows for census in censuses)
+            cause = f"Column {self.target_col!r} is all NaN" if has_rows else None
             raise ValueError(
                 f"{cause or 'data is empty'}. It needs at least one observation."
             )
@@ -137,16 +138,15 @@ class DaskForecaster:
         Parameters
         ----------
         data : dask.dataframe.DataFrame
-            Rows already seen are skipped. Series may be left out, and new ones may
-            appear.
+            Rows already seen are skipped, but a value fills a trailing NaN. Series
+            may be left out, and new ones may appear.
 
         Returns
         -------
         self
         """
-        tasks, _, shards = self._check_fitted()
-        fitted, census = _learn(tasks, shards, data)
-        if census.rows:
+        fitted, censuses = _learn(self._check_fitted(), data)
+        if any(census.rows for census in censuses):
             self._fitted = fitted
         else:
             warnings.warn("data is empty, so nothing was updated.", stacklevel=2)
@@ -227,11 +227,14 @@ class DaskForecaster:
         horizon, coverage = read_horizon(fh), check_coverage(coverage)
         check_steps_ahead(horizon)
         tasks = self._plan(data)
-        return _route(tasks, data).map_partitions(
-            partial(tasks.backtest, fh=horizon, coverage=coverage),
-            meta=tasks.no_backtest(coverage),
-            clear_divisions=True,
-        )
+        meta, parts = tasks.no_backtest(coverage), _route(tasks, data).to_delayed()
+        spacing = None
+        if tasks.layout.timeline.is_timed:
+            counts = _each(tasks.survey, "survey", parts[:_SURVEYED])
+            (spacing,) = _each(tasks.commonest, "spacing", *([one] for one in counts))
+        task = partial(tasks.backtest, fh=horizon, coverage=coverage)
+        tables = _each(task, "backtest", parts, [spacing] * len(parts))
+        return import_extra("dask.dataframe", "dask").from_delayed(tables, meta)
 
     def save(
         self,
@@ -266,9 +269,9 @@ class DaskForecaster:
         0  a     3       5.0
         """
         fitted = self._check_fitted()
-        arguments = {name: getattr(self, name) for name in _ARGUMENTS}
-        arguments["forecaster"] = self.forecaster.clone()
-        settings = freeze((arguments, fitted.tasks, fitted.spacing))
+        bare = copy(self)
+        bare._fitted = fitted._replace(shards=[])
+        settings = freeze(bare.__getstate__())
         save, numbers = Save.begin(folder, storage_options), range(len(fitted.shards))
         writes = _each(save.write, "save", numbers, fitted.shards)
         written = import_extra("dask", "dask").compute(*writes)
@@ -299,12 +302,52 @@ class DaskForecaster:
         DaskForecaster
         """
         save = Save.latest(folder, storage_options)
-        _, settings, checksums = save.open()
-        arguments, tasks, spacing = pickle.loads(settings)
-        model = cls(**arguments)
+        version, settings, checksums = save.open()
         shards = _each(save.read, "load", range(len(checksums)), checksums)
-        model._fitted = _Fitted(tasks, spacing, shards)
+        if version == 1:
+            state = format_1.read_settings(settings, shards)
+        else:
+            state = pickle.loads(settings)
+            state["_fitted"]["shards"] = shards
+        model = cls.__new__(cls)
+        model.__setstate__(state)
         return model
+
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))  # shards never change, so they stay on Dask
+        return twin
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        twin = copy(self)
+        vars(twin).update(deepcopy({**vars(self), "_fitted": None}, memo))
+        twin._fitted = self._fitted
+        return twin
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"_format_version": 1, **state})  # which had no stamp
+
+    def _to_saved(self, attributes: dict[str, Any]) -> dict[str, Any]:
+        if self._fitted is None:
+            return attributes
+        tasks, spacing, shards = self._fitted
+        layout = {**vars(tasks.layout), "timeline": tasks.layout.timeline.to_plain()}
+        gathered = list(import_extra("dask", "dask").compute(*shards))
+        fitted = {
+            **vars(tasks),
+            "layout": layout,
+            "spacing": spacing,
+            "shards": gathered,
+        }
+        return {**attributes, "forecaster": self.forecaster.clone(), "_fitted": fitted}
+
+    def _from_saved(self, saved: dict[str, Any]) -> dict[str, Any]:
+        if own := saved["_fitted"]:
+            timeline = Timeline.from_plain(own["layout"]["timeline"])
+            layout = routing.Layout(**{**own["layout"], "timeline": timeline})
+            tasks = Tasks(layout, own["n_jobs"], own["blank"])
+            saved["_fitted"] = _Fitted(tasks, own["spacing"], own["shards"])
+        return saved
 
     def _check_fitted(self) -> _Fitted:
         if self._fitted is None:
@@ -334,7 +377,7 @@ class DaskForecaster:
             routing.read_timeline(data[self.time_col]),
             check_integer("n_shards", n_shards, 1, _MAX_SHARDS),
         )
-        return Tasks(self.forecaster, layout)
+        return Tasks.of(self.forecaster, layout)
 
 
 def _route(tasks: Tasks, data: Any) -> Any:
@@ -342,18 +385,25 @@ def _route(tasks: Tasks, data: Any) -> Any:
     return routing.route(data, layout, [layout.target, *layout.regressors], "data")
 
 
-def _learn(tasks: Tasks, shards: list[Any], data: Any) -> tuple[_Fitted, Census]:
-    """Return the state after ``data``, held by Dask, and all shards' census."""
-    dask = import_extra("dask", "dask")
-    pairs = _each(tasks.learn, "learn", shards, _route(tasks, data).to_delayed())
-    held = dask.persist(*(pair[side] for pair in pairs for side in (0, 1)))
-    rows, observed, counts = zip(*dask.compute(*held[1::2]), strict=True)
-    spacings: Counter[Spacing] = Counter()
-    for count in counts:
-        spacings.update(count)
-    commonest = tasks.layout.timeline.commonest(spacings)
-    census = Census(sum(rows), sum(observed), spacings)
-    return _Fitted(tasks, commonest, list(held[::2])), census
+def _learn(fitted: _Fitted, data: Any) -> tuple[_Fitted, list[Census]]:
+    """Return the state after ``data``, held by Dask, and each shard's census."""
+    dask, (tasks, spacing, before) = import_extra("dask", "dask"), fitted
+    parts, shards = _route(tasks, data).to_delayed(), list(before)
+    censuses: dict[int, Census] = {}
+    # A shard of sparse dates may be refused until the others have shown the calendar.
+    for learn in [tasks.try_to_learn] * tasks.layout.timeline.is_timed + [tasks.learn]:
+        left = [number for number in range(len(shards)) if number not in censuses]
+        task = partial(learn, spacing=spacing)
+        pairs = _each(
+            task, "learn", *([own[n] for n in left] for own in (before, parts))
+        )
+        held = dask.persist(*(pair[side] for pair in pairs for side in (0, 1)))
+        results = zip(left, held[::2], dask.compute(*held[1::2]), strict=True)
+        for number, shard, census in results:
+            if census is not None:
+                shards[number], censuses[number] = shard, census
+        spacing = tasks.commonest(*(c.spacings for c in censuses.values())) or spacing
+    return _Fitted(tasks, spacing, shards), list(censuses.values())
 
 
 def _each(function: Any, name: str, *arguments: Sequence[Any]) -> list[Any]:

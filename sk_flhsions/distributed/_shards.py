@@ -1,26 +1,31 @@
 """The work done on one shard, which is a panel of some of the series.
 
-Between tasks a shard is held as pickled bytes. No task can change those, so any task
-may run twice, and Dask knows their size when it places or spills them.
+Between tasks a shard is held as the bytes of its saved form. No task can change those,
+so any task may run twice, and Dask knows their size when it places or spills them.
+
+A sparse series takes the calendar that is usual in its panel. That is all that passes
+between shards, as a *spacing*.
 """
 
 import pickle
 from collections import Counter
-from typing import Any, NamedTuple
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
 
-import numpy as np
 import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
 from sk_flhsions._extras import import_extra
+from sk_flhsions._forecasting import answers, calls
 from sk_flhsions._forecasting.backtest import backtest
-from sk_flhsions._forecasting.horizon import ask_ahead
-from sk_flhsions._forecasting.intake import admit, is_new, lend_spacing
-from sk_flhsions._forecasting.panel import Execution, Panel
-from sk_flhsions._forecasting.regressors import with_features
+from sk_flhsions._forecasting.batch import Execution
+from sk_flhsions._forecasting.intake import admit, lend_spacing
+from sk_flhsions._forecasting.panel import Panel
+from sk_flhsions._forecasting.saved import export_panel, restore_panel
 from sk_flhsions._forecasting.settings import blank_panel, count_threads
+from sk_flhsions._inputs.calendars.placing import recount
 from sk_flhsions._inputs.table import Table, read_table
-from sk_flhsions._limits import check_cells
 from sk_flhsions.distributed._routing import Layout
 from sk_flhsions.forecaster import FLHSIONSForecaster
 
@@ -40,29 +45,58 @@ def freeze(value: Any) -> bytes:
     return import_extra("cloudpickle", "dask").dumps(value, protocol=5)
 
 
+@dataclass(eq=False, repr=False)
 class Tasks:
     """The pure functions of a shard and its rows, for one forecaster and layout."""
 
-    def __init__(self, forecaster: FLHSIONSForecaster, layout: Layout) -> None:
-        self.layout, self.n_jobs = layout, forecaster.n_jobs
-        count_threads(self.n_jobs)
-        # Every shard starts from the same panel, whichever rows reach it first.
+    layout: Layout
+    n_jobs: int | None
+    blank: bytes  # every shard starts from this, whichever rows reach it first
+
+    @classmethod
+    def of(cls, forecaster: FLHSIONSForecaster, layout: Layout) -> Self:
+        """Check a forecaster's arguments, and return its tasks."""
+        count_threads(forecaster.n_jobs)
         columns = layout.empty([layout.target, *layout.regressors]).dtypes
         sample = pd.DataFrame(0, [0], columns.index).astype(columns)
-        self.blank = freeze(blank_panel(forecaster, *self._read(sample)))
+        blank = blank_panel(forecaster, *_read(layout, sample))
+        return cls(layout, forecaster.n_jobs, freeze(export_panel(blank)))
 
-    def learn(self, shard: bytes | None, rows: pd.DataFrame) -> tuple[bytes, Census]:
+    def learn(
+        self, shard: bytes | None, rows: pd.DataFrame, spacing: Spacing | None
+    ) -> tuple[bytes, Census]:
         """Return the shard after ``rows``. None is a shard that has learnt nothing."""
-        shard = shard or self.blank
-        panel = pickle.loads(shard)
+        panel = self._thaw(shard, spacing)
         if len(rows):
-            y, X = self._read(rows)
-            panel, given = admit(panel, y)
-            new = with_features(panel, X, given.select(is_new(panel, given)))
-            panel = panel.learn(new, self._execution).moved(given.series, given.times)
-            shard = freeze(panel)
-        observed = int(panel.tallies["observed"].sum())
-        return shard, Census(len(rows), observed, panel.timeline.spacings())
+            panel = calls.update(panel, *_read(self.layout, rows), self._execution)
+        grids = [record.grid for record in panel.records]
+        timeline = recount(panel.timeline.counting({}), [], grids)  # its own alone
+        if len(rows):
+            shard = freeze(export_panel(replace(panel, timeline=timeline)))
+        observed = sum(record.state.observed for record in panel.records)
+        return shard or self.blank, Census(len(rows), observed, timeline.spacings())
+
+    def try_to_learn(
+        self, shard: bytes | None, rows: pd.DataFrame, spacing: Spacing | None
+    ) -> tuple[bytes | None, Census | None]:
+        """Do the same, but give no census for rows that are refused."""
+        try:
+            return self.learn(shard, rows, spacing)
+        except ValueError:
+            return shard, None
+
+    def survey(self, rows: pd.DataFrame) -> Counter[Spacing]:
+        """Count the spacings of the series in ``rows``, if they have any alone."""
+        if len(rows):
+            # The backtest raises any error again, unless other shards' spacing helps.
+            with suppress(ValueError):
+                y = _table(self.layout, rows, [self.layout.target], "y")
+                return admit(self._thaw(None, None), y)[0].panel.timeline.spacings()
+        return Counter()
+
+    def commonest(self, *counts: Counter[Spacing]) -> Spacing | None:
+        """Return the usual spacing of the shards that have these ``counts``."""
+        return self.layout.timeline.commonest(sum(counts, Counter()))
 
     def predict(
         self,
@@ -73,29 +107,29 @@ class Tasks:
         spacing: Spacing | None,
     ) -> pd.DataFrame:
         """Forecast a shard's series, with the regressors in ``rows``."""
-        panel = pickle.loads(shard)
-        if len(panel.grids) == 0:
-            return self.no_forecasts(coverage)
-        check_cells("One shard's forecast", len(panel.grids) * len(fh))
-        panel = _lend_spacing(panel, spacing)
-        X = None if rows is None else self._table(rows, self.layout.regressors, "X")
-        asks = ask_ahead(panel, fh, X)
-        forecasts, knots = panel.answer(asks, self._execution, spread=bool(coverage))
-        times = panel.timeline.labels(panel.stamps(asks.series, asks.targets))
-        columns = [*panel.registry.levels(asks.series), times, forecasts]
-        if coverage is not None:
-            levels = [0.5 - coverage / 2, 0.5 + coverage / 2]
-            columns += list(panel.quantiles(knots, levels).T)
-        return _like(self.no_forecasts(coverage), columns)
+        panel, layout = self._thaw(shard, spacing), self.layout
+        empty = self.no_forecasts(coverage)
+        if len(panel.records) == 0:
+            return empty
+        X = None if rows is None else _table(layout, rows, layout.regressors, "X")
+        readout = answers.mean_and_interval(coverage, panel.setup.model.bounds)
+        names = empty.columns[-readout.width :]
+        frame = calls.forecast(panel, fh, X, self._execution, readout, names)
+        levels = map(frame.index.get_level_values, range(frame.index.nlevels))
+        return _like(empty, [*levels, *frame.to_numpy().T])
 
     def backtest(
-        self, rows: pd.DataFrame, fh: ForecastingHorizon, coverage: float | None
+        self,
+        rows: pd.DataFrame,
+        spacing: Spacing | None,
+        fh: ForecastingHorizon,
+        coverage: float | None,
     ) -> pd.DataFrame:
         """Backtest the series in ``rows``."""
         if len(rows) == 0:
             return self.no_backtest(coverage)
-        y, X = self._read(rows)
-        table = backtest(pickle.loads(self.blank), y, fh, X, coverage, self._execution)
+        blank, (y, X) = self._thaw(None, spacing), _read(self.layout, rows)
+        table = backtest(blank, y, fh, X, coverage, self._execution)
         return _like(self.no_backtest(coverage), [table[c].array for c in table])
 
     def no_forecasts(self, coverage: float | None) -> pd.DataFrame:
@@ -112,6 +146,13 @@ class Tasks:
     def _execution(self) -> Execution:
         return Execution(count_threads(self.n_jobs))
 
+    def _thaw(self, shard: bytes | None, spacing: Spacing | None) -> Panel:
+        """Return a shard as part of a panel whose usual spacing is given."""
+        panel = restore_panel(pickle.loads(shard or self.blank))
+        if spacing is None:
+            return panel
+        return lend_spacing(panel, panel.timeline.following(spacing))
+
     def _empty(
         self, middle: list[tuple[str, Any]], coverage: float | None
     ) -> pd.DataFrame:
@@ -125,26 +166,20 @@ class Tasks:
             )
         return pd.DataFrame({name: pd.Series(dtype=dtype) for name, dtype in columns})
 
-    def _read(self, rows: pd.DataFrame) -> tuple[Table, Table | None]:
-        y, names = self._table(rows, [self.layout.target], "y"), self.layout.regressors
-        return y, self._table(rows, names, "X") if names else None
 
-    def _table(self, rows: pd.DataFrame, columns: list[str], name: str) -> Table:
-        layout = self.layout
-        keys = [rows[column].to_numpy() for column in layout.keys]
-        times = layout.timeline.labels(rows[layout.time].to_numpy())
-        index = pd.MultiIndex.from_arrays([*keys, times])
-        # Sorted, so that the order of results does not depend on that of the shuffle.
-        return read_table(rows[columns].set_axis(index).sort_index(), name)
+def _read(layout: Layout, rows: pd.DataFrame) -> tuple[Table, Table | None]:
+    y, names = _table(layout, rows, [layout.target], "y"), layout.regressors
+    return y, _table(layout, rows, names, "X") if names else None
+
+
+def _table(layout: Layout, rows: pd.DataFrame, columns: list[str], name: str) -> Table:
+    keys = [rows[column].to_numpy() for column in layout.keys]
+    times = layout.timeline.labels(rows[layout.time].to_numpy())
+    index = pd.MultiIndex.from_arrays([*keys, times])
+    # Sorted, so that the order of results does not depend on that of the shuffle.
+    return read_table(rows[columns].set_axis(index).sort_index(), name)
 
 
 def _like(empty: pd.DataFrame, columns: list[Any]) -> pd.DataFrame:
     frame = pd.DataFrame(dict(zip(empty.columns, columns, strict=True)), copy=False)
     return frame.astype(empty.dtypes)
-
-
-def _lend_spacing(panel: Panel, spacing: Spacing | None) -> Panel:
-    """Give sparse series the commonest spacing of all shards, as one panel would."""
-    if spacing is None:
-        return panel
-    return lend_spacing(panel, panel.timeline.following(spacing))

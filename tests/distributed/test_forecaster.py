@@ -1,5 +1,6 @@
 import json
 import os
+import pickle
 import shutil
 import sys
 import time
@@ -12,11 +13,13 @@ from sktime.exceptions import NotFittedError
 from sktime.forecasting.base import ForecastingHorizon
 
 from sk_flhsions import FLHSIONSForecaster
-from sk_flhsions._forecasting.panel import Panel
+from sk_flhsions._forecasting.batch import Batch
 from sk_flhsions._saving import FORMAT_VERSION
 from sk_flhsions.distributed import DaskForecaster
 from sk_flhsions.distributed._routing import find_shards
 from sk_flhsions.distributed._store import Save
+from sk_flhsions.learners import VAW
+from tests.saving.helpers import COPIERS, private_names
 
 dask = pytest.importorskip("dask")
 dd = pytest.importorskip("dask.dataframe")
@@ -182,6 +185,42 @@ class TestResults:
         assert sorted(model.predict(1).map_partitions(len).compute())[-2:] == [1, 1]
         assert_has_learnt(model, rows)
 
+    def test_sparse_item_alone_in_a_shard_takes_the_calendar(self):
+        days = pd.date_range("2024-01-01", periods=300)
+        scattered = days[[3, 20, 61, 90, 149, 188, 215, 240, 263, 290]]
+        rows = pd.concat([make_rows(NAMES[:1], days), make_rows(NAMES[1:2], scattered)])
+        model = make_model(8).fit(spread(rows))
+        assert sorted(model.predict(1).map_partitions(len).compute())[-2:] == [1, 1]
+        assert_has_learnt(model, rows)
+        expected = FLHSIONSForecaster().backtest(panel(rows), FH, coverage=0.8)
+        assert_same(model.backtest(spread(rows), FH, 0.8), expected)
+        newcomer = make_rows(NAMES[2:3], scattered[1:])
+        assert_has_learnt(model.update(spread(newcomer)), pd.concat([rows, newcomer]))
+
+    def test_auto_periods_follow_each_series_calendar(self):
+        hours = pd.date_range("2024-03-27", periods=200, freq="h", tz="Europe/Paris")
+        days = pd.date_range("2024-02-01", periods=70, tz="Europe/Paris")
+        rows = pd.concat([make_rows(NAMES[:2], hours), make_rows(NAMES[2:4], days)])
+        rows["y"] += 9 * (rows.time.dt.hour == 8) + 9 * (rows.time.dt.weekday == 5)
+        local = FLHSIONSForecaster(sp="auto")
+        model = DaskForecaster(local, n_shards=3).fit(
+            spread(rows[rows.time < hours[90]])
+        )
+        forecasts = model.update(spread(rows)).predict(FH, coverage=0.8)
+        assert_same(forecasts, forecasts_of(local.fit(panel(rows))))
+
+    def test_intervals_of_sparse_demand(self, rows):
+        rows["y"] = (rows.price > 0.8) * rows.y.round()
+        local = FLHSIONSForecaster(sp=7, bounds=(0, None))
+        forecasts = DaskForecaster(local).fit(spread(rows)).predict(FH, coverage=0.8)
+        assert_same(forecasts, forecasts_of(local.fit(panel(rows))))
+
+    def test_late_values_come_after_a_save(self, rows, tmp_path):
+        is_late = (rows.time >= 35) & rows.id.isin(NAMES[:5])
+        make_model().fit(spread(rows.assign(y=rows.y.mask(is_late)))).save(tmp_path)
+        model = DaskForecaster.load(tmp_path).update(spread(rows[is_late]))
+        assert_has_learnt(model, rows)
+
 
 class TestRouting:
     def test_shards_are_those_of_earlier_saves(self):
@@ -217,9 +256,14 @@ class TestPurity:
     def test_repeated_update_learns_once(self, model, rows, late):
         assert_has_learnt(model.update(spread(late)).update(spread(late, 2)), rows)
 
+    @pytest.mark.parametrize("copier", COPIERS)
+    def test_a_copy_learns_alone(self, model, early, late, rows, copier, tmp_path):
+        assert_has_learnt(COPIERS[copier](model, tmp_path).update(spread(late)), rows)
+        assert_has_learnt(model, early)
+
     def test_predict_does_not_learn_again(self, model, early, monkeypatch):
         expected = local_forecasts(early)
-        monkeypatch.delattr(Panel, "learn")
+        monkeypatch.delattr(Batch, "learn")
         assert_same(model.predict(FH, coverage=0.8), expected)
 
     def test_backtest_is_lazy_and_changes_nothing(self, model, early, rows):
@@ -384,6 +428,22 @@ class TestSaving:
         with pytest.raises(OSError, match=r"000001\.pickle is missing or damaged"):
             DaskForecaster.load(tmp_path)
 
+    def test_changed_bit_is_never_learnt_from(self, model, late, tmp_path):
+        model.save(tmp_path)
+        (shard,) = tmp_path.glob("*/shard-000001.pickle")
+        content = bytearray(shard.read_bytes())
+        content[len(content) // 2] ^= 1
+        shard.write_bytes(content)
+        with pytest.raises(OSError, match=r"000001\.pickle is missing or damaged"):
+            DaskForecaster.load(tmp_path).update(spread(late))
+
+    def test_no_file_names_a_private_class(self, early, tmp_path):
+        forecaster = FLHSIONSForecaster(base_learner=VAW())
+        DaskForecaster(forecaster).fit(spread(early[early.time < 5])).save(tmp_path)
+        files = [pickle.loads(p.read_bytes()) for p in tmp_path.glob("*/*.pickle")]
+        assert len(files) == 4
+        assert not private_names(files)
+
 
 @pytest.fixture(scope="class")
 def client():
@@ -436,12 +496,12 @@ class TestCluster:
 
     def test_worker_is_lost_mid_update(self, client, early, late, rows):
         def stall_after_learning():
-            def learn(*arguments, original=Panel.learn):
+            def learn(*arguments, original=Batch.learn):
                 original(*arguments)
                 distributed.Event("stalled").set()
                 time.sleep(600)
 
-            Panel.learn = learn
+            Batch.learn = learn
             return os.getpid()
 
         model = make_model(8).fit(spread(early))

@@ -8,6 +8,7 @@ import warnings
 
 import joblib
 import numpy as np
+import pandas as pd
 import pytest
 
 from sk_flhsions import FLHSIONSForecaster, _saving
@@ -79,7 +80,7 @@ def test_a_saved_forecaster_keeps_its_arguments_cutoff_and_history(version, path
     assert intervals.index.equals(fresh.predict(2, case.features).index)
     assert (intervals.iloc[:, 0] <= intervals.iloc[:, 1]).all()
     if model.keep_history:
-        assert model.components()["y"].equals(fresh.components()["y"])
+        pd.testing.assert_series_equal(model.components()["y"], fresh.components()["y"])
 
 
 def test_every_way_of_saving_resumes_exactly_in_a_new_process(tmp_path):
