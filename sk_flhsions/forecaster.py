@@ -10,7 +10,7 @@ from sktime.split import ExpandingWindowSplitter
 from sktime.utils.validation.forecasting import check_cv
 
 from sk_flhsions._checks import check_coverage
-from sk_flhsions._forecasting import answers, calls, inspection, rolling
+from sk_flhsions._forecasting import answers, calls, inspection, rolling, shortcut
 from sk_flhsions._forecasting.backtest import backtest
 from sk_flhsions._forecasting.batch import Execution
 from sk_flhsions._forecasting.horizon import find_targets, read_horizon
@@ -185,6 +185,9 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
         self
         """
         self.check_is_fitted()
+        if panel := self._learn_few(y, X, update_params):
+            self._panel = panel
+            return self
         if _is_empty(y):
             warnings.warn("y is empty, so nothing was updated.", stacklevel=2)
             return self
@@ -209,7 +212,7 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
         """
         self.check_is_fitted()
         horizon = self._check_fh(fh)
-        forecasts = self._container.restore(self._predict(horizon, X))
+        forecasts = self._forecast(self._panel, horizon, X)
         self._fh = horizon
         return forecasts
 
@@ -230,6 +233,12 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
         horizon = self._check_fh(fh)
         if _is_empty(y):
             return self.predict(horizon, X)
+        # An array X would be read in one way for the update, and another for the rest.
+        if not isinstance(X, np.ndarray) and shortcut.steps_of(horizon):
+            if panel := self._learn_few(y, X, update_params):
+                forecasts = self._forecast(panel, horizon, X)
+                vars(self).update(_panel=panel, _fh=horizon)
+                return forecasts
         table, regressors = calls.read_update(self._panel, y, X)
         batch, rows = admit(self._panel, table)
         execution = self._execution
@@ -237,8 +246,7 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
         batch.move(rows.series, rows.times)
         find_targets(batch, horizon, np.arange(len(batch)), batch.cutoffs)  # its limit
         panel = calls.learn(batch, rows, regressors, execution, update_params)
-        frame = calls.forecast(panel, horizon, regressors, execution, answers.MEAN)
-        forecasts = self._container.restore(frame)
+        forecasts = self._forecast(panel, horizon, regressors)
         self._adopt(panel, y, None, _fh=horizon)
         return forecasts
 
@@ -457,7 +465,9 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
         """Return the horizon to use. It is remembered only once a call succeeds."""
         if fh is None and self._fh is None:
             raise ValueError("fh must be passed either to fit or to predict.")
-        return self._fh if fh is None else read_horizon(fh)
+        if fh is None or (self._fh is not None and shortcut.is_same_horizon(fh, self._fh)):
+            return self._fh
+        return read_horizon(fh)
 
     def _check_X(self, X: Any = None) -> tuple[Any, None]:
         return X, None
@@ -467,6 +477,19 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
         table, regressors = calls.read_update(self._panel, y, X)
         execution = self._execution
         return calls.update(self._panel, table, regressors, execution, update_params)
+
+    def _learn_few(self, y: Any, X: Any, update_params: bool) -> Panel | None:
+        """Return the panel after further data, if the short way can."""
+        # get_config copies every flag, which takes longer than the update.
+        is_plain = not self._config_dynamic.get("remember_data", True)
+        return shortcut.learn(self._panel, y, X) if is_plain and update_params else None
+
+    def _forecast(self, panel: Panel, fh: ForecastingHorizon, X: Any) -> Any:
+        forecasts = calls.predict_few(panel, fh, X, self._container)
+        if forecasts is not None:
+            return forecasts
+        frame = calls.forecast(panel, fh, X, self._execution, answers.MEAN)
+        return self._container.restore(frame)
 
     def _predict(self, fh: ForecastingHorizon, X: Any) -> pd.DataFrame:
         return calls.forecast(self._panel, fh, X, self._execution, answers.MEAN)

@@ -13,7 +13,7 @@ from sk_flhsions._engine.forecast.passes import BLOCK
 from sk_flhsions._engine.forecast.state import State
 from sk_flhsions._extras import import_extra
 from sk_flhsions._forecasting import history
-from sk_flhsions._forecasting.panel import Panel, Record
+from sk_flhsions._forecasting.panel import Panel, Record, remembered
 from sk_flhsions._forecasting.runs import ends, sort_keys, spans
 from sk_flhsions._limits import MAX_PANEL_BYTES, check_bytes
 from sk_flhsions._typing import Flags, Floats, Ints
@@ -196,7 +196,7 @@ class Batch:
         return result
 
     def _remember(self, rows: Rows) -> None:
-        table, keeps_all = history.as_table(rows), self.setup.keeps_history
+        table = history.as_table(rows)
         counts, seen, filled = (a.tolist() for a in (self.rows, self.seen, self.filled))
         for series, start, stop in spans(rows.series):
             kept, own = self.histories[series], table[start:stop]
@@ -205,11 +205,7 @@ class Batch:
                 kept, own, added = history.filled_in(kept, own)
             seen[series] = last = int(own[-1, history.STEP])
             counts[series] = min(counts[series] + added, last + 1)
-            if keeps_all:
-                self.histories[series] = history.appended(kept, own.copy())
-                continue
-            self.histories[series] = history.recent(kept, own, last - filled[series])
-            grid = self.grids[series]
-            if grid.odd and history.count(self.histories[series]) < counts[series]:
-                self.grids[series] = grid.trimmed(max(filled[series], 0))
+            self.histories[series], self.grids[series] = remembered(
+                self.setup, kept, own, self.grids[series], counts[series], filled[series]
+            )
         self.rows[:], self.seen[:] = counts, seen

@@ -1,4 +1,4 @@
-"""The general way through ``update`` and ``predict``, from one panel to the next."""
+"""The way through ``update`` and ``predict``, from one panel to the next."""
 
 from typing import Any
 
@@ -6,14 +6,15 @@ import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
 from sk_flhsions._engine.forecast.model import Rows
-from sk_flhsions._forecasting.answers import Readout, answer, peak_bytes
+from sk_flhsions._forecasting import shortcut
+from sk_flhsions._forecasting.answers import MEAN, Readout, answer, peak_bytes
 from sk_flhsions._forecasting.batch import Batch, Execution
 from sk_flhsions._forecasting.horizon import ask_ahead, read_future
 from sk_flhsions._forecasting.intake import admit, continued, is_new
-from sk_flhsions._forecasting.output import label_forecasts
+from sk_flhsions._forecasting.output import label_forecasts, label_steps
 from sk_flhsions._forecasting.panel import Panel
 from sk_flhsions._forecasting.regressors import read_regressors, with_features
-from sk_flhsions._inputs.table import Table, read_table
+from sk_flhsions._inputs.table import Container, Table, read_table
 from sk_flhsions._limits import check_result
 
 _CELL_BYTES = 48  # for each forecast, to find its row among those of several columns
@@ -63,8 +64,27 @@ def forecast(
 ) -> pd.DataFrame:
     """Return the readout of every series at ``fh``, as ``label_forecasts`` does."""
     check_forecast(panel, fh, readout, execution)
+    if few := shortcut.answer(panel, fh, X, readout):
+        columns = panel.registry.columns if columns is None else columns
+        return pd.DataFrame(few[1], label_steps(panel, few[0]), columns, copy=False)
     batch = Batch(panel)
     asks = ask_ahead(batch, fh, read_future(panel, fh, X))
     return label_forecasts(
         batch, asks, answer(batch, asks, execution, readout), columns
     )
+
+
+def predict_few(
+    panel: Panel, fh: ForecastingHorizon, X: Any, container: Container
+) -> Any:
+    """Return the means as an array or a Series by the short way, or else None."""
+    is_array = container.mtype == "np.ndarray"
+    if not (is_array or container.mtype == "pd.Series"):
+        return None
+    if not (few := shortcut.answer(panel, fh, X, MEAN)):
+        return None
+    steps, values = few
+    if is_array:
+        return values
+    index = label_steps(panel, steps)
+    return pd.Series(values[:, 0], index, name=container.name, copy=False)

@@ -1,6 +1,7 @@
 """Forecasts as the labelled frames that sktime expects."""
 
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,10 @@ import pandas as pd
 from sk_flhsions._forecasting.answers import Asks
 from sk_flhsions._forecasting.batch import Batch
 from sk_flhsions._forecasting.panel import Panel
+from sk_flhsions._inputs.calendars import Grid, Timeline
 from sk_flhsions._typing import Floats
+
+_BLOCK = 64  # steps that are labelled at once, since a slice costs far less
 
 
 def label_forecasts(
@@ -31,6 +35,31 @@ def label_forecasts(
     index = registry.index(instances, times)
     columns = registry.columns if columns is None else columns
     return pd.DataFrame(table.reshape(len(index), -1), index, columns, copy=False)
+
+
+def label_steps(panel: Panel, steps: list[int]) -> pd.Index:
+    """Return the index that ``label_forecasts`` gives a few steps of a plain series."""
+    timeline, grid = panel.timeline, panel.records[0].grid
+    block, place = divmod(steps[0], _BLOCK)
+    is_run = steps[-1] - steps[0] + 1 == len(steps)
+    times = _label_block(timeline, grid, block) if is_run else None
+    if times is not None and place + len(steps) <= len(times):
+        return times[place : place + len(steps)]
+    times = timeline.labels(np.array([timeline.moment(grid, s)[0] for s in steps]))
+    return _with_frequency(times, timeline.offset(grid)) if is_run else times
+
+
+@lru_cache(2048)
+def _label_block(timeline: Timeline, grid: Grid, block: int) -> pd.Index | None:
+    """Return the labels of two blocks of steps, unless some break the frequency."""
+    steps = np.arange(block * _BLOCK, (block + 2) * _BLOCK)
+    try:
+        times = timeline.labels(timeline.stamps_at([grid], 0 * steps, steps))
+    except (ValueError, OverflowError):
+        return None
+    frequency = timeline.offset(grid)
+    times = _with_frequency(times, frequency)
+    return times if frequency is None or times.freq is not None else None
 
 
 def label_cutoff(panel: Panel) -> pd.Index:

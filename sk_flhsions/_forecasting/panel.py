@@ -8,12 +8,13 @@ import pandas as pd
 
 from sk_flhsions._engine.forecast.model import Model
 from sk_flhsions._engine.forecast.state import State
+from sk_flhsions._forecasting import history
 from sk_flhsions._forecasting.history import Tables
 from sk_flhsions._forecasting.pages import Pages
 from sk_flhsions._forecasting.registry import Registry
 from sk_flhsions._inputs.calendars import Grid, Timeline
 from sk_flhsions._inputs.calendars.periods import Request
-from sk_flhsions._typing import Ints
+from sk_flhsions._typing import Floats, Ints
 
 
 class Record(NamedTuple):
@@ -51,3 +52,18 @@ class Panel:
         """Return the stamps so many steps after the latest cutoff."""
         record, own = self.records[self.latest], np.zeros(len(steps), np.int64)
         return self.timeline.stamps_at([record.grid], own, record.cutoff + steps)
+
+
+def remembered(
+    setup: Setup, kept: Tables, table: Floats, grid: Grid, rows: int, filled: int
+) -> tuple[Tables, Grid]:
+    """Return what a series keeps of its history and grid, once ``table`` is added.
+
+    ``rows`` and ``filled`` are as they stand after it.
+    """
+    if setup.keeps_history:
+        return history.appended(kept, table), grid
+    kept = history.recent(kept, table, int(table[-1, history.STEP]) - filled)
+    if grid.odd is not None and history.count(kept) < rows:
+        grid = grid.trimmed(filled)
+    return kept, grid

@@ -4,6 +4,7 @@ That lets one kernel run any list of stages on any series' buffer. Nothing here 
 checked, so whoever makes an address must keep its owner alive during the call.
 """
 
+import ctypes
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,10 @@ _WORD = ir.IntType(64)
 
 def address_of(array: np.ndarray) -> int:
     """Return the address of an array's first element."""
-    return int(array.ctypes.data)
+    try:  # several times as fast, but only for an array that is writable and not empty
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))
+    except (TypeError, ValueError):
+        return int(array.ctypes.data)
 
 
 def _array(context: Any, builder: Any, kind: Any, span: Any, inner: list[Any]) -> Any:

@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Callable, Mapping, Sequence
-from copy import deepcopy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -158,7 +157,7 @@ class Model:
         state: State,
         moments: Sequence[tuple[int, int, float]],
         values: Sequence[float],
-        features: Floats | None = None,
+        features: Sequence[Sequence[float]],
         spread: bool = False,
     ) -> tuple[State, Floats]:
         """Do what ``run`` does for a few rows of one series, in some microseconds.
@@ -166,13 +165,13 @@ class Model:
         A moment is a row's time, clock and year. Each row of the answers has the
         columns that ``driver.py`` names.
         """
-        count = sum(value == value for value in values)
-        times = np.array([(time, clock, 0) for time, clock, _ in moments], np.int64)
-        numbers = np.array(
-            [(v, m[2]) for v, m in zip(values, moments, strict=True)], float
-        )
-        if self.blueprint.width:
-            numbers = np.concatenate((numbers, features), axis=1, dtype=float)
+        places, given, count = [], [], 0
+        for row, (time, clock, year) in enumerate(moments):
+            value = values[row]
+            places.append((time, clock, 0))
+            given.append((value, year, *features[row]))
+            count += value == value
+        times, numbers = np.array(places, np.int64), np.array(given, float)
         answers = np.empty((len(times), driver.ANSWERS if spread else driver.KNOTS))
         state = self.opened(state, count)
         work = Work(
@@ -188,7 +187,7 @@ class Model:
         layout, observed = state.layout, state.observed + count
         if observed > layout.room.rounds:
             layout = self.layout(layout.room.periods, observed)
-        pool = None if state.pool is None else deepcopy(state.pool)
+        pool = None if state.pool is None else state.pool.copy()
         return State(layout, state.copied_into(layout), observed, pool)
 
     def expert_weights(self, state: State) -> tuple[Ints, Floats]:

@@ -1,5 +1,6 @@
 """One pass over rows: in short calls of the kernel, and on threads by series."""
 
+import struct
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -18,6 +19,7 @@ from sk_flhsions._typing import Floats, Ints
 BLOCK = 4096  # rows of ordinary cost in one call, between which Ctrl-C is heard
 _EVENTS = 128  # in a block, which then stays in the processor's cache
 _POOL_ROWS = 256  # in one call of a pool that runs from Python
+_pack_job = struct.Struct("=7qdq").pack  # a JOB, far faster than NumPy makes one
 
 
 class Piece(NamedTuple):
@@ -41,7 +43,7 @@ class Work(NamedTuple):
 
 class _Workspace(threading.local):
     def __init__(self) -> None:
-        self.events, self.call = np.zeros(_EVENTS, EVENT), np.zeros(1, CALL)
+        self.arrays = np.zeros(_EVENTS, EVENT), np.zeros(1, CALL)
 
 
 _workspace = _Workspace()
@@ -49,18 +51,18 @@ _workspace = _Workspace()
 
 def run_pieces(work: Work, pieces: list[Piece], states: list[State]) -> None:
     """Run each piece on its state, in place."""
-    jobs = []
+    times, numbers, answers, levels, spread, _ = work
+    jobs = bytearray()
     for (_, start, stop), state in zip(pieces, states, strict=True):
-        layout = state.layout
-        stages = len(layout.stages) if work.spread else layout.point
-        if state.pool is not None:
+        layout, buffer, _, pool = state
+        stages = len(layout.stages) if spread else layout.point
+        if pool is not None:
             _run_around_pool(work, state, range(start, stop), stages)
             continue
-        span = address_of(state.buffer), layout.size
-        calls = layout.calls(0, stages)
-        jobs.append((span, calls, start, stop, work.levels, layout.year_step, 0))
+        span, calls = (address_of(buffer), layout.size), layout.calls(0, stages)
+        jobs += _pack_job(*span, *calls, start, stop, levels, layout.year_step, 0)
     if jobs:
-        drive(np.array(jobs, JOB), *work[:3], _workspace.events, _workspace.call)
+        drive(np.frombuffer(jobs, JOB), times, numbers, answers, *_workspace.arrays)
 
 
 def _run_around_pool(work: Work, state: State, rows: range, stages: int) -> None:
