@@ -10,6 +10,7 @@ from sktime.split import ExpandingWindowSplitter
 from sktime.utils.validation.forecasting import check_cv
 
 from sk_flhsions._checks import check_coverage
+from sk_flhsions._extras import import_extra
 from sk_flhsions._forecasting import answers, calls, inspection, rolling, shortcut
 from sk_flhsions._forecasting.backtest import backtest
 from sk_flhsions._forecasting.batch import Execution
@@ -465,7 +466,9 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
         """Return the horizon to use. It is remembered only once a call succeeds."""
         if fh is None and self._fh is None:
             raise ValueError("fh must be passed either to fit or to predict.")
-        if fh is None or (self._fh is not None and shortcut.is_same_horizon(fh, self._fh)):
+        if fh is None or (
+            self._fh is not None and shortcut.is_same_horizon(fh, self._fh)
+        ):
             return self._fh
         return read_horizon(fh)
 
@@ -515,6 +518,19 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
                 "Covariances between steps are not estimated. Use cov=False."
             )
         return self._read_off(fh, X, answers.variance(self._bounds))
+
+    def _predict_proba(
+        self, fh: ForecastingHorizon, X: Any, marginal: bool = True
+    ) -> Any:
+        import_extra("skpro", "proba")
+        from sk_flhsions._forecasting.proba import ForecastDistribution
+
+        columns, width = self._panel.registry.columns, answers.KNOTS.width
+        frame = self._read_off(
+            fh, X, answers.KNOTS, pd.RangeIndex(len(columns) * width)
+        )
+        knots = frame.to_numpy().reshape(len(frame), len(columns), width)
+        return ForecastDistribution(knots, self._bounds, frame.index, columns)
 
     def _read_off(
         self,

@@ -95,7 +95,7 @@ def plot_forecast(
 def plot_components(
     forecaster: FLHSIONSForecaster, *, axes: "Sequence[Axes] | None" = None
 ) -> "tuple[Axes, ...]":
-    """Draw the level over the series, then the slope, then the season.
+    """Draw the level over the series, then the slope, the season and X's part.
 
     Each point is what the forecaster believed at that time, without hindsight. With
     regressors, the level is the one at their mean.
@@ -105,8 +105,9 @@ def plot_components(
     forecaster : FLHSIONSForecaster
         Fitted on one series, with ``keep_history``.
     axes : sequence of matplotlib.axes.Axes, optional
-        One for the level, then optionally one for the slope and one for the season.
-        By default a new figure, which has the third only if ``sp`` is above 1.
+        One for the level, then optionally one each for the slope, the season and, if
+        there are any, the regressors. By default a new figure, which leaves out the
+        season if the series has none.
 
     Returns
     -------
@@ -123,17 +124,20 @@ def plot_components(
     """
     _check_forecaster(forecaster)
     table = forecaster.components()
+    names = table.columns[2:].tolist()
     if axes is None:
-        axes = _new_axes(3 if forecaster.sp_ else 2)
+        if not forecaster._panel.records[0].state.layout.room.periods:
+            names.remove("season")
+        axes = _new_axes(len(names))
     drawn = tuple(_one_axes(ax) for ax in np.ravel(np.array(axes, dtype=object)))
-    if not 1 <= len(drawn) <= 3:
+    if not 1 <= len(drawn) <= len(names):
         raise ValueError(
-            "axes must hold one to three axes, for the level, the slope and the "
-            f"season, got {len(drawn)}."
+            f"axes must hold one to {'three' if len(names) == 3 else 'four'} axes, "
+            f"for {', '.join(names)}, got {len(drawn)}."
         )
 
     _draw_line(drawn[0], table["y"], **_OBSERVED)
-    for ax, name in zip(drawn, ["level", "slope", "season"], strict=False):
+    for ax, name in zip(drawn, names, strict=False):
         _draw_line(ax, table[name], label=name)
         ax.set_ylabel("slope per step" if name == "slope" else name)
         _label_time(ax, table.index, is_named=ax is drawn[-1])

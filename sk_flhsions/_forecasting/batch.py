@@ -206,6 +206,11 @@ class Batch:
             seen[series] = last = int(own[-1, history.STEP])
             counts[series] = min(counts[series] + added, last + 1)
             self.histories[series], self.grids[series] = remembered(
-                self.setup, kept, own, self.grids[series], counts[series], filled[series]
+                self.setup,
+                kept,
+                own,
+                self.grids[series],
+                counts[series],
+                filled[series],
             )
         self.rows[:], self.seen[:] = counts, seen

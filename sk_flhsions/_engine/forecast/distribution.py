@@ -21,7 +21,10 @@ _PLACES = student(PROBABILITIES)
 
 
 def quantiles(knots: Floats, levels: Floats, bounds: tuple[float, float]) -> Floats:
-    """Return a column for each level. They never fall as the level rises."""
+    """Return a column for each level. They never fall as the level rises.
+
+    ``levels`` is one row for all forecasts, or has a row for each.
+    """
     wanted, middle = student(np.asarray(levels, float)), len(TAILS) - 1
     falling = np.minimum.accumulate(knots[:, middle::-1], axis=1)
     knots = np.maximum.accumulate(
@@ -30,7 +33,8 @@ def quantiles(knots: Floats, levels: Floats, bounds: tuple[float, float]) -> Flo
     inner = wanted.clip(_PLACES[0], _PLACES[-1])
     above = np.searchsorted(_PLACES, inner).clip(1)
     part = (inner - _PLACES[above - 1]) / (_PLACES[above] - _PLACES[above - 1])
-    low, high = knots[:, above - 1], knots[:, above]
+    rows = np.arange(len(knots))[:, np.newaxis] if above.ndim > 1 else slice(None)
+    low, high = knots[rows, above - 1], knots[rows, above]
     between = np.where(part == 1, high, np.minimum(low + part * (high - low), high))
     beyond = (between - knots[:, [middle]]) * (np.abs(wanted) / _PLACES[-1] - 1).clip(0)
     return (between + beyond).clip(*bounds)
@@ -48,6 +52,13 @@ def _quadrature(nodes: int = 3) -> tuple[Floats, Floats]:
 
 _LEVELS, _WEIGHTS = _quadrature()
 _BLOCK = 4096  # forecasts integrated at once
+
+
+def means(knots: Floats, bounds: tuple[float, float]) -> Floats:
+    """Return the mean of each distribution that ``quantiles`` describes."""
+    blocks = np.split(knots, range(_BLOCK, len(knots), _BLOCK))
+    found = [quantiles(block, _LEVELS, bounds) @ _WEIGHTS for block in blocks]
+    return np.concatenate(found).clip(*bounds)
 
 
 def variances(knots: Floats, bounds: tuple[float, float]) -> Floats:

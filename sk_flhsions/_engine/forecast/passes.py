@@ -3,7 +3,7 @@
 import struct
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from sk_flhsions._typing import Floats, Ints
 BLOCK = 4096  # rows of ordinary cost in one call, between which Ctrl-C is heard
 _EVENTS = 128  # in a block, which then stays in the processor's cache
 _POOL_ROWS = 256  # in one call of a pool that runs from Python
+_PATIENCE = 0.1  # seconds; on some systems a longer wait does not hear Ctrl-C
 _pack_job = struct.Struct("=7qdq").pack  # a JOB, far faster than NumPy makes one
 
 
@@ -115,6 +116,8 @@ def on_threads(
     executor = ThreadPoolExecutor(threads)
     try:
         for future in [executor.submit(run, share, stopped) for share in shares]:
+            while not wait([future], _PATIENCE).done:
+                pass
             future.result()
     finally:
         stopped.set()
