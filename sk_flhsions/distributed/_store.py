@@ -48,7 +48,7 @@ class Save:
                     warnings.warn(f"{torn[1:]} Opened {name}. {advice}", stacklevel=3)
                 return save
             if filesystem.exists(save._path(_MANIFEST)):
-                torn += f" {save._path(_MANIFEST)} is empty or cut short."
+                torn += f" {save._path(_MANIFEST)} is empty, cut short or not JSON."
         raise FileNotFoundError(
             f"{os.fspath(folder)!r} holds no finished save of a DaskForecaster.{torn}"
         )
@@ -82,8 +82,8 @@ class Save:
             "shard_checksums": checksums,
             "settings_checksum": _checksum(settings),
         }
-        manifest["checksum"] = _checksum(json.dumps(manifest).encode())
-        self._publish(_MANIFEST, json.dumps(manifest).encode())
+        manifest["checksum"] = _checksum(_encoded(manifest))
+        self._publish(_MANIFEST, _encoded(manifest))
         # The one before stays, for lazy results and other jobs that still read it.
         older, spared = self._older(), self._previous()
         for save in older:
@@ -95,7 +95,7 @@ class Save:
         manifest = self._read_manifest() or {}
         own = manifest.pop("checksum", None)
         version = manifest.get("format_version")
-        if own is not None and own != _checksum(json.dumps(manifest).encode()):
+        if own is not None and own != _checksum(_encoded(manifest)):
             raise self._damaged(_MANIFEST)
         if isinstance(version, int):
             check_version(self._path(), version)
@@ -157,6 +157,10 @@ class Save:
 
 def _checksum(content: bytes) -> str:
     return sha256(content).hexdigest()
+
+
+def _encoded(manifest: dict[str, Any]) -> bytes:
+    return json.dumps(manifest, sort_keys=True).encode()
 
 
 def _shard_name(number: int) -> str:

@@ -187,8 +187,10 @@ class TestResults:
 
     def test_sparse_item_alone_in_a_shard_takes_the_calendar(self):
         days = pd.date_range("2024-01-01", periods=300)
-        scattered = days[[3, 20, 61, 90, 149, 188, 215, 240, 263, 290]]
-        rows = pd.concat([make_rows(NAMES[:1], days), make_rows(NAMES[1:2], scattered)])
+        scattered = days[[1, 3, 20, 61, 149, 240, 290]]
+        rows = pd.concat(
+            [make_rows(NAMES[:1], days), make_rows(NAMES[1:2], scattered[1:])]
+        )
         model = make_model(8).fit(spread(rows))
         assert sorted(model.predict(1).map_partitions(len).compute())[-2:] == [1, 1]
         assert_has_learnt(model, rows)

@@ -1,5 +1,6 @@
 """A folder of saves, with bytes standing in for the shards."""
 
+import json
 import os
 import shutil
 from pathlib import Path
@@ -57,6 +58,13 @@ def test_a_torn_manifest_falls_back_to_the_last_whole_save(tmp_path, left):
         assert load(tmp_path) == "old"
     new = save(tmp_path, "new")
     assert sorted(tmp_path.iterdir()) == [old, new]
+
+
+def test_a_manifest_that_an_editor_saved_again_still_counts(tmp_path):
+    path = save(tmp_path, "only") / "manifest.json"
+    reordered = dict(reversed(json.loads(path.read_text()).items()))
+    path.write_text(json.dumps(reordered, indent=2), "utf-8-sig", newline="\r\n")
+    assert load(tmp_path) == "only"
 
 
 def test_every_file_is_synced_before_the_manifest_appears(tmp_path, monkeypatch):

@@ -13,7 +13,7 @@ from sk_flhsions._inputs.calendars.grid import Grid
 from sk_flhsions._inputs.calendars.known import Known
 from sk_flhsions._inputs.calendars.periods import check_periods, find_periods
 from sk_flhsions._inputs.calendars.placing import Placement, place_labels
-from sk_flhsions._inputs.calendars.plain import from_records, pack_grids, unpack_grids
+from sk_flhsions._inputs.calendars.plain import pack_grids, unpack_grids
 from sk_flhsions._inputs.calendars.timeline import Moments, Timeline
 
 __all__ = [
@@ -25,7 +25,6 @@ __all__ = [
     "check_periods",
     "declared_frequency",
     "find_periods",
-    "from_records",
     "pack_grids",
     "place_labels",
     "unpack_grids",

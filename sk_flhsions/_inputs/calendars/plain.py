@@ -5,15 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from sk_flhsions._inputs.calendars.days import Days, Weekdays
 from sk_flhsions._inputs.calendars.grid import Basis, Grid, Odd
 from sk_flhsions._inputs.calendars.kinds import pack_spacing, unpack_spacing
-from sk_flhsions._inputs.calendars.months import Months
-from sk_flhsions._inputs.calendars.placing import recount
 from sk_flhsions._inputs.calendars.spacing import Spacing
-from sk_flhsions._inputs.calendars.ticks import Ticks
-from sk_flhsions._inputs.calendars.timeline import Timeline
-from sk_flhsions._typing import Flags, Records
 
 
 def pack_grids(grids: Any) -> tuple[tuple[Any, ...], dict[str, np.ndarray]]:
@@ -55,23 +49,3 @@ def unpack_grids(plain: tuple[Any, ...], arrays: Mapping[str, Any]) -> list[Grid
             shared[row] = Grid(spacings[code], origin, anchor, Basis(basis), odd)
         grids.append(shared[row])
     return grids
-
-
-def from_records(
-    timeline: Timeline, records: Records, vague: Flags
-) -> tuple[Timeline, list[Grid]]:
-    """Return the grids that format 1 held as records, and a timeline that counts them.
-
-    A record is a kind, a rule, an anchor, an origin, a stride and whether it is the
-    declared frequency.
-    """
-    grids = []
-    for record, is_vague in zip(records.tolist(), vague.tolist(), strict=True):
-        kind, rule, anchor, origin, stride, is_declared = record
-        spacing = timeline.declared
-        if spacing is None or not is_declared:
-            kinds = Ticks(stride), Days(stride), Weekdays(stride, rule)
-            spacing = (*kinds, Months(stride, rule))[kind]
-        basis = Basis.DECLARED if is_declared else Basis.INFERRED
-        grids.append(Grid(spacing, origin, anchor, Basis.VAGUE if is_vague else basis))
-    return recount(timeline, [], grids), grids

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from sk_flhsions._extras import import_extra
-from sk_flhsions._inputs.calendars import from_records
-from sk_flhsions._saving.format_1.forecaster import upgrade_panel, upgrade_timeline
+from sk_flhsions._saving.format_1.calendars import upgrade_grids, upgrade_timeline
+from sk_flhsions._saving.format_1.forecaster import upgrade_panel
 
 
 def read_settings(settings: bytes, shards: list[Any]) -> dict[str, Any]:
@@ -24,7 +24,7 @@ def upgrade(attributes: dict[str, Any]) -> dict[str, Any]:
     timeline = upgrade_timeline(tasks.layout.timeline)
     if spacing is not None:
         grids = np.array([spacing], "i8, i8, i8, i8, i8, ?")
-        counted = from_records(timeline, grids, np.zeros(1, bool))[0]
+        counted = upgrade_grids(timeline, grids, np.zeros(1, bool))[0]
         spacing = counted.commonest(counted.spacings())
     delayed = import_extra("dask", "dask").delayed
     task = delayed(_upgrade_shard, name="flhsions-upgrade", pure=False)

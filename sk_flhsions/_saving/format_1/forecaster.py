@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from sk_flhsions._inputs.calendars import Timeline, from_records, pack_grids
+from sk_flhsions._inputs.calendars import pack_grids
 from sk_flhsions._saving.arrays import Arrays
 from sk_flhsions._saving.format_1 import stages
+from sk_flhsions._saving.format_1.calendars import upgrade_grids, upgrade_timeline
 from sk_flhsions._saving.format_1.pools import pool_arrays
 
 _LEARNERS = ("sions", "vaw")  # by the number that the paper's pool held
@@ -27,7 +28,7 @@ def upgrade_panel(panel: Any) -> dict[str, Any]:
     """Return what ``export_panel`` gives for an old panel."""
     model, registry, tallies = panel.model, panel.registry, panel.tallies
     timeline = upgrade_timeline(panel.timeline)
-    timeline, grids = from_records(timeline, panel.grids, tallies["vague"])
+    timeline, grids = upgrade_grids(timeline, panel.grids, tallies["vague"])
     spacings, arrays = pack_grids(grids)
     width = 0 if panel.regressors is None else len(panel.regressors)
     arrays |= {name: tallies[name] for name in ("rows", "seen", "cutoff")}
@@ -48,11 +49,6 @@ def upgrade_panel(panel: Any) -> dict[str, Any]:
         "spacings": spacings,
         "arrays": arrays,
     }
-
-
-def upgrade_timeline(old: Any) -> Timeline:
-    """Return the timeline of the same labels, with no series."""
-    return Timeline(old.dtype, old.name, old.frequency)
 
 
 def _is_separate(channel: Any) -> bool:
