@@ -8,7 +8,6 @@ import warnings
 
 import joblib
 import numpy as np
-import pandas as pd
 import pytest
 
 from sk_flhsions import FLHSIONSForecaster, _saving
@@ -22,6 +21,12 @@ FILES = [
     for path in saved_files(version)
 ]
 FORECASTERS = [f for f in FILES if type(CASES[case_of(f.values[1])]) is Series]
+# Of the 80% interval at steps 1 and 5, as the first release gave it.
+RELEASED_WIDTHS = {
+    "zone_hours": [0.389, 0.375],
+    "year_of_weeks": [0.544, 0.46],
+    "periods": [0.545, 0.542],
+}
 RESUME = """
 import pickle, sys
 from pathlib import Path
@@ -80,7 +85,16 @@ def test_a_saved_forecaster_keeps_its_arguments_cutoff_and_history(version, path
     assert intervals.index.equals(fresh.predict(2, case.features).index)
     assert (intervals.iloc[:, 0] <= intervals.iloc[:, 1]).all()
     if model.keep_history:
-        pd.testing.assert_series_equal(model.components()["y"], fresh.components()["y"])
+        rows, expected = (own.components()["y"] for own in (model, fresh))
+        assert rows.index.tolist() == expected.index.tolist()
+        assert_close(rows, expected)
+
+
+@pytest.mark.parametrize("name", ["zone_hours", "year_of_weeks", "periods"])
+def test_intervals_of_format_1_keep_their_size(name):
+    (path,) = (path for path in saved_files(1) if case_of(path) == name)
+    widths = np.diff(load(path).predict_interval([1, 5], coverage=0.8)).ravel()
+    np.testing.assert_allclose(widths, RELEASED_WIDTHS[name], rtol=0.3)
 
 
 def test_every_way_of_saving_resumes_exactly_in_a_new_process(tmp_path):

@@ -11,7 +11,9 @@ import numpy as np
 from sk_flhsions._saving.arrays import Arrays, flatten
 
 _FORMS = ("additive", "multiplicative", "seasonless")
-_LANES = 8
+# The first three guides to an error's size are past errors, as the old intervals used.
+# The others' means are unknown, so they start with a score that leaves them no weight.
+_GUIDE_SCORES = np.repeat([0.0, 10.0], [3, 5])
 
 
 def state_arrays(model: Any) -> Arrays:
@@ -84,13 +86,14 @@ def _blend(blend: Any) -> dict[str, Any]:
 def _intervals(old: Any) -> dict[str, Any]:
     """Keep the size of errors by horizon and phase. The tails are learnt afresh."""
     scale, evidence = old.scales[:, np.newaxis], old.growths["evidence"]
-    guides = np.multiply.outer(evidence > 0, np.ones(_LANES))
+    guides = np.multiply.outer(evidence > 0, np.ones_like(_GUIDE_SCORES))
     return {
         "errors": {"scale": scale, "fast": scale["recent"], "slow": scale["recent"]},
         "horizons": {
             "evidence": evidence,
             "error": old.growths["ratio"],
             "guides": guides,
+            "score": guides * _GUIDE_SCORES,
         },
         "profile": old.profiles,
     }
