@@ -3,7 +3,6 @@
 import warnings
 
 import numpy as np
-from statsforecast import models
 
 from benchmarks._data import Split
 
@@ -14,6 +13,8 @@ def peer_forecast(name: str, split: Split, level: int | None = None) -> dict:
     MSTL takes every period, and the others the shortest. With no period, MSTL is
     given a year of weeks.
     """
+    from statsforecast import models  # only now, since it holds pandas below 3
+
     periods = np.atleast_1d(split.sp).tolist()
     if name == "MSTL":
         model = models.MSTL(season_length=periods if periods != [1] else 52)

@@ -15,6 +15,7 @@ from river.time_series import SNARIMAX, HoltWinters
 from sktime.forecasting.naive import NaiveForecaster
 
 from benchmarks import _data, _processes
+from benchmarks._peers import peer_forecast
 from benchmarks._protocols import as_panel
 from benchmarks._report import print_table, seconds
 from sk_flhsions import FLHSIONSForecaster
@@ -71,8 +72,6 @@ def step() -> list:
 
 
 def panel() -> list:
-    from benchmarks._peers import peer_forecast  # which needs pandas 2
-
     splits = _data.m3()["monthly"]
     y = as_panel(splits)
     own = seconds(lambda: FLHSIONSForecaster(sp=12).fit(y).predict(18))
