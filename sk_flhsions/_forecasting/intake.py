@@ -107,7 +107,8 @@ def _place(
 
     The ``late`` series are placed as if their rows after the last value came only now.
     """
-    counts, last, given = batch.rows.copy(), batch.seen.copy(), slice(None)
+    counts, last = batch.rows.copy(), batch.seen.copy()
+    given: Ints | slice = slice(None)
     if len(late):
         tails = batch.kept_rows(late, batch.filled[late])
         counts -= np.bincount(tails.series, minlength=len(batch))

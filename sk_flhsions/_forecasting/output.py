@@ -66,7 +66,10 @@ def label_cutoff(panel: Panel) -> pd.Index:
     """Return the latest cutoff as an index of one label, with its frequency."""
     times = panel.timeline.labels(panel.after_cutoff(np.zeros(1, np.int64)))
     grid = panel.records[panel.latest].grid
-    return _with_frequency(times, panel.timeline.offset(grid))
+    times = _with_frequency(times, panel.timeline.offset(grid))
+    if grid.odd is None or times.freq is not None:
+        return times
+    return _with_frequency(times, panel.timeline.rough_offset(grid))
 
 
 def _with_frequency(times: pd.Index, frequency: Any) -> pd.Index:

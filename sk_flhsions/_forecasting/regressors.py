@@ -131,4 +131,24 @@ def _find_rows(batch: Batch, X: Table, series: Ints, stamps: Ints) -> Ints:
     moments = times.get_indexer(stamps)
     cells = pd.Index(X.instances * len(times) + X.moments)
     rows = cells.get_indexer(instances * len(times) + moments)
-    return np.where((instances < 0) | (moments < 0), -1, rows)
+    rows = np.where((instances < 0) | (moments < 0), -1, rows)
+    if len(absent := np.flatnonzero((rows < 0) & (instances >= 0))) and len(cells):
+        timeline, given = batch.panel.timeline, times.to_numpy()
+        slack = np.array([grid.wander(timeline) for grid in batch.grids])[
+            series[absent]
+        ]
+        rows[absent] = _find_near(X, given, instances[absent], stamps[absent], slack)
+    return rows
+
+
+def _find_near(
+    X: Table, times: Ints, instances: Ints, stamps: Ints, slack: Ints
+) -> Ints:
+    """Return the row of ``X`` nearest each time, or -1 if none is within ``slack``."""
+    cells = instances * len(times) + np.searchsorted(times, stamps)
+    after = np.searchsorted(X.instances * len(times) + X.moments, cells)
+    rows = np.c_[after - 1, after].clip(0, len(X.moments) - 1)
+    errors = np.abs(times[X.moments[rows]] - stamps[:, np.newaxis]).astype(float)
+    errors[X.instances[rows] != instances[:, np.newaxis]] = np.inf
+    nearest = rows[np.arange(len(rows)), errors.argmin(axis=1)]
+    return np.where(errors.min(axis=1) <= slack, nearest, -1)

@@ -94,6 +94,21 @@ def test_labels_that_wander_are_learnt_as_regular_ones(regular, given, keep_hist
     assert forecaster.backtest(y, 1)["time"].tolist() == list(given[1:])
 
 
+def test_regressors_wander_with_their_series():
+    given = shaken(WEEKS, 2, "D", 0.3)
+    X = series(seed=1, index=given).to_frame("x")
+    y = series(index=given) + 3 * X["x"]
+    forecaster = FLHSIONSForecaster().fit(y[:79], X)
+    regular = X.set_axis(WEEKS)
+    expected = FLHSIONSForecaster().fit(y.set_axis(WEEKS)[:79], regular)
+    assert_close(forecaster.predict(9, X), expected.predict(9, regular))
+    with refused(forecaster, "X has no row for"):
+        forecaster.predict(9, X.drop(given[83]))
+    for rows in range(70, 79):
+        cutoff = FLHSIONSForecaster().fit(y[:rows]).cutoff
+        assert cutoff[0] + cutoff.freq - given[rows - 1] == pd.Timedelta("7D")
+
+
 def test_jitter_does_not_grow_a_state_with_no_history():
     index = pd.date_range("2024", periods=5000, freq="min")
     jittered, regular = (
@@ -161,10 +176,15 @@ def test_a_sparse_series_takes_the_calendar_of_its_panel(rows):
 def test_a_panel_of_sparse_series_takes_the_calendar_of_all_its_dates():
     rng = np.random.default_rng(0)
     picks = [np.sort(rng.choice(120, 6, replace=False)) for _ in range(60)]
+    picks.append(np.array([0, 9, 18]))  # evenly spaced by chance
     y = pd.concat({i: series(index=DAYS[rows]) for i, rows in enumerate(picks)})
     forecaster = FLHSIONSForecaster().fit(y)
     expected = [DAYS[rows[-1]] + pd.Timedelta("1D") for rows in picks]
-    assert forecaster.predict(1).index.get_level_values(1).tolist() == expected
+    assert (
+        forecaster.predict(1).index.get_level_values(1).tolist()[:-1] == expected[:-1]
+    )
+    sale = pd.Series(1.0, pd.MultiIndex.from_tuples([(0, pd.Timestamp("2024-05-20"))]))
+    assert forecaster.update(sale).predict(1)[0].index[0] == pd.Timestamp("2024-05-21")
 
 
 def test_a_weekly_series_with_gaps_stays_weekly_in_a_daily_panel():

@@ -256,9 +256,13 @@ def test_a_new_pace_is_refused_with_a_remedy_for_all_the_rows():
     assert cells(mended(fit, whole)[0]) == cells(whole)
 
 
-def test_one_date_is_given_a_frequency():
-    (stated,) = mended(lambda y: fit(y).predict(1), Y.iloc[[0, 2, 3]][:1])
-    assert fit(stated).predict(1).index[0] == DAYS[1]
+@pytest.mark.parametrize("y", [Y, PANEL])
+def test_one_date_is_given_a_frequency(y):
+    y = relabelled(y[:1], pd.Timestamp)
+    (stated,) = mended(lambda y: fit(y).predict(1), y)
+    assert (
+        str(fit(stated).predict(1).index.get_level_values(-1)[0])[:10] == "2024-01-02"
+    )
 
 
 def test_a_coarser_unit_reaches_further():

@@ -39,6 +39,15 @@ class Odd(NamedTuple):
     strays: Flags
     skipped: int = 0  # earlier strays, no longer listed
 
+    def select(self, rows: Any) -> "Odd":
+        """Return some of these labels."""
+        return Odd(self.stamps[rows], self.steps[rows], self.strays[rows], self.skipped)
+
+    def plus(self, later: "Odd") -> "Odd":
+        """Return these labels and some later ones."""
+        stamps, steps, strays = map(np.append, self[:3], later[:3])
+        return Odd(stamps, steps, strays, self.skipped)
+
     def times(self, steps: Ints) -> Ints:
         """Return the lattice's time at each step. A stray has the next one."""
         return steps - self.skipped - np.searchsorted(self.steps[self.strays], steps)
@@ -92,20 +101,29 @@ class Grid:
             and type(self.spacing) is not Sessions
         )
 
+    def is_like(self, other: "Grid") -> bool:
+        """Say whether another grid is plainly the same."""
+        names = ("spacing", "origin", "anchor", "basis")
+        is_alike = all(getattr(self, name) == getattr(other, name) for name in names)
+        return is_alike and self.odd is other.odd
+
     def leeway(self, axis: Axis) -> float:
         """Return how many ticks from a step a forecast may be asked for."""
         is_loose = self.skips_holidays or self.odd is not None
         return np.inf if is_loose else self.spacing.jitter(axis)
 
+    def wander(self, axis: Axis) -> int:
+        """Return how many ticks from a time the row of X that goes with it may be."""
+        if self.odd is None or self.odd.strays.all():
+            return int(self.spacing.jitter(axis))
+        return self.spacing.slack(axis)
+
     def trimmed(self, last: int) -> "Grid":
         """Return the grid without the odd labels long before the step ``last``."""
-        if self.odd is None:
+        if self.odd is None or (is_kept := self.odd.steps >= last - _KEPT).all():
             return self
-        stamps, steps, strays, skipped = self.odd
-        old = int(np.searchsorted(steps, last - _KEPT))
-        kept = (field[old:].copy() for field in (stamps, steps, strays))
-        odd = Odd(*kept, skipped + int(strays[:old].sum()))  # type: ignore[call-arg]
-        return replace(self, odd=odd) if old else self
+        skipped = self.odd.skipped + int(self.odd.strays[~is_kept].sum())
+        return replace(self, odd=self.odd.select(is_kept)._replace(skipped=skipped))
 
 
 def checkpoint(count: int) -> int:

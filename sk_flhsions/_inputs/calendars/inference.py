@@ -61,19 +61,15 @@ def infer(timeline: Timeline, labels: Labels) -> Choice:
 
 def _choose_whole(timeline: Timeline, labels: Labels) -> tuple[Choice, Flags]:
     """Choose for the series with no gap, which need no search. Flag the others."""
-    bases = np.full(labels.size, Basis.DECLARED)
     if timeline.declared is None:
-        lattices, is_open = find_exact(timeline, labels), np.ones(labels.size, bool)
+        lattices, basis = find_exact(timeline, labels), Basis.INFERRED
+        is_whole = labels.lengths > 2
     else:
         lattices = _from_first(timeline, timeline.declared, labels)
-        is_open = ~lattices.fits(labels)
-        if is_open.any():
-            lattices.put(is_open, find_exact(timeline, labels.select(is_open)))
-    bases[is_open] = Basis.INFERRED
-    return Choice(lattices, bases), (
-        (_count_steps(lattices, labels) > labels.lengths)
-        | (is_open & (labels.lengths < (3 if timeline.declared is None else 2**62)))
-    )
+        is_whole, basis = lattices.fits(labels), Basis.DECLARED
+    last = lattices.floor(np.arange(labels.size), labels.stamps[labels.ends])[0]
+    is_whole &= last + 1 == labels.lengths
+    return Choice(lattices, np.full(labels.size, basis)), ~is_whole
 
 
 def _choose(timeline: Timeline, labels: Labels) -> Choice:
@@ -86,8 +82,13 @@ def _choose(timeline: Timeline, labels: Labels) -> Choice:
     choice = Choice(lattices, _judge(lattices, labels))
     if timeline.declared is not None:
         _declare(timeline, timeline.declared, choice, labels)
-    if timeline.usual is not None and (choice.bases >= Basis.GUESSED).any():
-        _borrow(timeline, *timeline.usual, choice, labels)
+    for rank, (spacing, basis) in enumerate(timeline.lenders * timeline.is_timed):
+        wants, is_guessed = choice.bases == Basis.VAGUE, choice.bases == Basis.GUESSED
+        if basis == Basis.INFERRED and is_guessed.any():
+            times = lattices.floor(labels.series, labels.stamps)[0]
+            wants |= is_guessed & ((rank == 0) | ~is_believable(labels, times))
+        if wants.any():
+            _borrow(timeline, spacing, wants, choice, labels)
     return choice
 
 
@@ -124,12 +125,9 @@ def _declare(axis: Axis, spacing: Spacing, choice: Choice, labels: Labels) -> No
 
 
 def _borrow(
-    axis: Axis, usual: Spacing, basis: Basis, choice: Choice, labels: Labels
+    axis: Axis, usual: Spacing, wants: Flags, choice: Choice, labels: Labels
 ) -> None:
-    """Put on the panel's usual spacing the series that fit it and show no other."""
-    wants = choice.bases >= (Basis.VAGUE if basis == Basis.GUESSED else Basis.GUESSED)
-    if not (axis.is_timed and wants.any()):
-        return
+    """Put on a spacing of the panel the flagged series that fit and show no other."""
     which, labels = np.flatnonzero(wants), labels.select(wants)
     own, lent = choice.lattices.select(wants), _from_first(axis, usual, labels)
     fits = lent.fits(labels)
@@ -148,8 +146,3 @@ def _borrow(
 
 def _from_first(axis: Axis, spacing: Spacing, labels: Labels) -> Lattices:
     return Lattices.through(axis, labels.stamps[labels.starts], lambda: spacing)
-
-
-def _count_steps(lattices: Lattices, labels: Labels) -> Ints:
-    last = labels.stamps[labels.ends]
-    return lattices.floor(np.arange(labels.size), last)[0] + 1

@@ -28,7 +28,8 @@ def declared_spacing(axis: Axis, frequency: Frequency) -> Spacing | None:
     """Return the spacing that an index's frequency stands for."""
     if frequency is None:
         return None
-    count, name = getattr(frequency, "n", frequency), type(frequency).__name__
+    count: int = getattr(frequency, "n", 0) or frequency
+    name = type(frequency).__name__
     if not axis.is_timed:
         return Ticks(count)
     if name in ("Day", "Week"):

@@ -15,4 +15,3 @@ class Known(NamedTuple):
     recall: Callable[[int], Ints | None]  # the steps of them all, if they are kept
     describe: Callable[[int], str]
     resample: str = "y.resample({!r})"  # how the caller would resample the data
-    is_shard: bool = False  # whether a spacing may be lent from outside later

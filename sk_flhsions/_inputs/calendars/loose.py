@@ -129,14 +129,15 @@ def _is_near(
         return rows >= FEW or empty == 0
     if step < 1:
         is_kept = not has_rival and axis.day % round(step * axis.day) == 0
-        is_kept |= spacing.has_closures and 20 * np.count_nonzero(errors) <= rows
+        is_kept |= spacing.has_closures and 20 * len(errors[errors > 0]) <= rows
     else:
         is_weekly = not isinstance(spacing, Days) or step % 7 == 0
         is_kept = is_weekly or (days.max() < 0.5 and not has_rival)
     if rows < FEW:
         is_close = days.max() <= min((0.3 if step >= 1 else 0.05) * step, 4)
-        return is_kept and is_close and empty == 0
-    return is_kept and np.median(days) <= min(0.2 * step, 3) and 3 * empty <= rows
+        return bool(is_kept and is_close and empty == 0)
+    is_close = np.median(days) <= min(0.2 * step, 3)
+    return bool(is_kept and is_close and 3 * empty <= rows)
 
 
 def _propose(axis: Axis, stamps: Ints) -> Iterator[Lattices]:

@@ -1,5 +1,6 @@
 """A panel's time labels, and the way between them and its series' steps."""
 
+import heapq
 from collections import Counter
 from collections.abc import Mapping
 from functools import lru_cache
@@ -20,7 +21,8 @@ from sk_flhsions._typing import Flags, Floats, Ints
 
 Census = Mapping[tuple[Spacing, Basis], int]  # the number of series with each
 Plain = tuple[Any, ...]
-_BLOCK = 9  # single steps are worked out 2 ** _BLOCK at a time
+_LENDERS = 3  # spacings of a panel that a sparse series may take
+_BLOCK = 7  # single steps are worked out 2 ** _BLOCK at a time
 
 
 class Moments(NamedTuple):
@@ -50,7 +52,8 @@ class Timeline(Axis):
         self.frequency = frequency
         self.declared = declared_spacing(self, frequency)
         self.census = {key: count for key, count in (census or {}).items() if count}
-        self.usual = max(self.census, key=self._rank, default=None)
+        self.lenders = heapq.nlargest(_LENDERS, self.census, key=self._rank)
+        self.usual = self.lenders[0] if self.lenders else None
 
     @classmethod
     def of(cls, index: pd.Index) -> "Timeline":
@@ -91,6 +94,11 @@ class Timeline(Axis):
         """Return the stamp, time, clock and year of one step, as Python numbers."""
         block = _list_block(self, grid, step >> _BLOCK)
         return block[step & (2**_BLOCK - 1)] if block else _list(self, grid, step, 1)[0]
+
+    def rough_offset(self, grid: Grid) -> Frequency:
+        """Return whole days near a grid's step. Any label conforms to those."""
+        days = round(grid.spacing.shortest(self)) if self.is_dated else 0
+        return pd.offsets.Day(days) if days else None
 
     def offset(self, grid: Grid) -> Frequency:
         """Return a grid's spacing as a pandas offset, if it is one."""
@@ -137,7 +145,7 @@ def _unpack(plain: Plain) -> tuple[Spacing, Basis]:
     return unpack_spacing(plain[0]), Basis(plain[1])
 
 
-@lru_cache(64)
+@lru_cache(2048)
 def _list_block(timeline: Timeline, grid: Grid, block: int) -> list[Any]:
     """Return the moments of a block of steps, or none if some have no label."""
     try:

@@ -133,10 +133,10 @@ def check_strays(
     if found:
         i, new = found[0]
         warnings.warn(
-            f"{sum(len(new) for _, new in found)} rows are off their series' calendar "
-            f"and are not learnt, first at {timeline.label(new[0])} in "
-            f"{known.describe(i)}.",
-            stacklevel=2,
+            "Rows off their series' calendar are not learnt: "
+            f"{sum(len(new) for _, new in found):,} in this call, first at "
+            f"{timeline.label(new[0])} in {known.describe(i)}.",
+            stacklevel=7,
         )
 
 
