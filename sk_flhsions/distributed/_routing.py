@@ -9,7 +9,9 @@ import pandas as pd
 from pandas.api.types import infer_dtype, is_numeric_dtype
 
 from sk_flhsions._extras import import_extra
+from sk_flhsions._inputs.advice import advise_dates, spare_key
 from sk_flhsions._inputs.calendars import Timeline
+from sk_flhsions._inputs.times import as_times
 from sk_flhsions._typing import Ints
 
 _SHARD = "__shard__"
@@ -72,7 +74,14 @@ def read_key_dtype(column: Any) -> str:
 
 def read_timeline(column: Any) -> Timeline:
     """Return the timeline of a Dask column of times."""
-    return Timeline.of(_as_times(pd.Series(dtype=column.dtype, name=column.name)))
+    sample = pd.Series(dtype=column.dtype, name=column.name)
+    if column.dtype.kind in "OU" and not isinstance(column.dtype, pd.PeriodDtype):
+        firsts = column.dropna().map_partitions(
+            lambda rows: rows.drop_duplicates()[:400]
+        )
+        sample = firsts.compute()  # only its values say what text or objects hold
+    times = _as_times(sample, "data")
+    return Timeline(times.dtype, times.name)
 
 
 def route(data: Any, layout: Layout, values: list[str], name: str) -> Any:
@@ -82,7 +91,8 @@ def route(data: Any, layout: Layout, values: list[str], name: str) -> Any:
         if not is_numeric_dtype(dtype) or dtype.kind == "c":
             raise TypeError(
                 f"Column {column!r} of {name} must be numeric, but has dtype {dtype}. "
-                "Convert it with dask.dataframe.to_numeric or get_dummies."
+                "If it is numbers as text: "
+                f"{name} = {name}.astype({{{column!r}: float}})."
             )
     meta = layout.empty(values).assign(**{_SHARD: np.empty(0, np.int64)})
     addressed = data.map_partitions(_Addresser(layout, meta, name), meta=meta)
@@ -124,8 +134,10 @@ class _Addresser:
         self._check_labels(rows)
         result = pd.DataFrame({c: _as_keys(rows[c], d) for c, d in layout.keys.items()})
         shards = find_shards(result, layout.n_shards)
-        times = _as_times(rows[layout.time])
-        result[layout.time] = layout.timeline.stamps(times, self.name)
+        times = _as_times(rows[layout.time], self.name)
+        result[layout.time] = layout.timeline.stamps(
+            times, f"{layout.time!r} in {self.name}"
+        )
         for column in rows.columns[len(layout.keys) + 1 :]:
             result[column] = rows[column].to_numpy(np.float64, na_value=np.nan)
         result[_SHARD] = shards
@@ -137,13 +149,20 @@ class _Addresser:
         if len(unlabelled) == 0:
             return
         key = tuple(unlabelled[column].tolist()[0] for column in keys)
-        if unlabelled[keys].isna().any(axis=None):
-            cause = f"no id, at {unlabelled[time].iloc[0]}"
-        else:
-            cause = f"no time, in series {key[0] if len(key) == 1 else key!r}"
+        blank, name = [c for c in keys if unlabelled[c].hasnans], self.name
+        if not blank:
+            raise ValueError(
+                f"{name} has a row with no time, in series "
+                f"{key[0] if len(key) == 1 else key!r}. Fill it in, or drop the row: "
+                f"{name} = {name}.dropna(subset={[time]})."
+            )
+        column, dtype = blank[0], self.layout.keys[blank[0]]
+        spare = spare_key(pd.Index(rows[column].dropna())) if dtype == _TEXT else -1
+        kind = "string" if dtype == _TEXT else "Int64"
         raise ValueError(
-            f"{self.name} has a row with {cause}. Drop it: "
-            f"{self.name} = {self.name}.dropna(subset={[*keys, time]})."
+            f"{name} has a row with no id, at {unlabelled[time].iloc[0]}. If such rows "
+            f"are a series of their own: {name} = {name}.astype({ {column: kind} })"
+            f".fillna({ {column: spare} })."
         )
 
 
@@ -166,14 +185,16 @@ def _as_keys(column: pd.Series, dtype: str) -> pd.Series:
     return column.astype(dtype)
 
 
-def _as_times(column: pd.Series) -> pd.Index:
-    dtype = column.dtype
-    if isinstance(dtype, pd.ArrowDtype) and dtype.kind in "Mm":
-        array = import_extra("pyarrow", "dask").array(column)
-        return pd.Index(array.to_pandas(date_as_object=False), name=column.name)
-    if dtype.kind in "iuMm" or isinstance(dtype, pd.PeriodDtype):
-        return pd.Index(column)
+def _as_times(column: pd.Series, name: str) -> pd.Index:
+    labels = pd.Index(column)
+    if (times := as_times(labels)) is not None:
+        return times
+    code = (
+        f"{name} = {name}.assign(**{{{column.name!r}: "
+        f"dask.dataframe.to_datetime({name}[{column.name!r}], format=FORM)}})"
+    )
     raise TypeError(
         f"The times in column {column.name!r} must be dates, periods or integers, but "
-        f"have dtype {dtype}. Convert them, such as with dask.dataframe.to_datetime."
+        f"have dtype {column.dtype}. "
+        + advise_dates(labels, lambda form: code.replace("=FORM", f"={form!r}"))
     )

@@ -176,8 +176,24 @@ def _table(layout: Layout, rows: pd.DataFrame, columns: list[str], name: str) ->
     keys = [rows[column].to_numpy() for column in layout.keys]
     times = layout.timeline.labels(rows[layout.time].to_numpy())
     index = pd.MultiIndex.from_arrays([*keys, times])
+    if index.has_duplicates:
+        raise _duplicates(layout, index[index.duplicated()].min(), name)
     # Sorted, so that the order of results does not depend on that of the shuffle.
-    return read_table(rows[columns].set_axis(index).sort_index(), name)
+    table = read_table(rows[columns].set_axis(index).sort_index(), name)
+    return replace(table, resample="")  # pandas's code would not run on the caller's
+
+
+def _duplicates(layout: Layout, label: tuple[Any, ...], name: str) -> ValueError:
+    *key, time = (part.item() if hasattr(part, "item") else part for part in label)
+    data, labels = "data" if name == "y" else name, [*layout.keys, layout.time]
+    values = [layout.target] * (name == "y") + layout.regressors
+    groups = f"{data} = {data}.groupby({labels}, observed=True)[{values}]"
+    return ValueError(
+        f"{data} has duplicate labels, first at {time} in series "
+        f"{key[0] if len(key) == 1 else tuple(key)!r}. If the rows add up, "
+        f"as sales do: {groups}.sum(min_count=1).reset_index(). If they are "
+        f"readings of one thing: {groups}.mean().reset_index()."
+    )
 
 
 def _like(empty: pd.DataFrame, columns: list[Any]) -> pd.DataFrame:

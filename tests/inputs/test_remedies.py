@@ -18,13 +18,13 @@ Y = pd.Series(np.arange(1.0, 13) * 1000 + 0.5, DAYS, name="y")
 PANEL = pd.concat({"a": Y, "b": 2 * Y}, names=["shop"])
 
 
-def mended(call, data, name="y"):
+def mended(call, data, name="y", **modules):
     """Return what each remedy in the error of ``call(data)`` makes of ``data``."""
     with pytest.raises((TypeError, ValueError)) as error:
         call(data)
     codes = re.findall(rf"\b{name} = (.*?)\.(?= [A-Z]|$)", str(error.value))
     assert codes, error.value
-    scope = {"np": np, "pd": pd, "pl": pl, "sktime": sktime, name: data}
+    scope = {"np": np, "pd": pd, "pl": pl, "sktime": sktime, name: data, **modules}
     results = [eval(code, scope) for code in codes]
     for result in results:
         call(result)

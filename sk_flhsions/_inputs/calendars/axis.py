@@ -58,7 +58,7 @@ class Axis:
         raise TypeError(
             f"The time labels of {name} have dtype {index.dtype}, but the series' have "
             f"dtype {self.dtype}. Give both the same type, unit and time zone."
-            + ("" if name == "fh" else self._advise(index, name))
+            + (self._advise(index, name) if name in ("y", "X") else "")
         )
 
     def labels(self, stamps: Ints) -> pd.Index:

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 from pandas import offsets
+from scipy.special import bdtr
 
 from sk_flhsions._inputs.calendars.axis import YEAR, Axis, Frequency
 from sk_flhsions._inputs.calendars.labels import Labels
 from sk_flhsions._inputs.calendars.lattices import Lattices
-from sk_flhsions._inputs.calendars.spacing import Cycles, Spacing
+from sk_flhsions._inputs.calendars.spacing import CHANCE, Cycles, Spacing
 from sk_flhsions._typing import Ints
 
 MONDAY_TO_FRIDAY, EVERY_DAY = 0b11111, 0b1111111
@@ -124,8 +125,7 @@ def find_weeks(days: Labels) -> Ints:
 def find_stray_days(days: Labels) -> Ints:
     """Return, as bits, the days of the week on which a series has only stray rows.
 
-    They are rare beside days that are seldom missed, and never come three weeks
-    running.
+    They are rarer than chance would make them, and never come three weeks running.
     """
     cells = 7 * days.series + weekday(days.stamps)
     counts = np.bincount(cells, minlength=7 * days.size).reshape(-1, 7)
@@ -138,10 +138,11 @@ def find_stray_days(days: Labels) -> Ints:
         days.stamps[third] - days.stamps[first] == 14
     )
     is_rare.ravel()[cells[first[runs]]] = False
-    working = ((counts > 0) & ~is_rare).sum(axis=1)
-    weeks = (days.stamps[days.ends] - days.stamps[days.starts] + 1) / 7
-    is_steady = (counts * ~is_rare).sum(axis=1) >= 0.7 * working * weeks
-    return (is_rare @ _BITS) * (is_steady & (working > 1))
+    working = ((counts > 0) & ~is_rare).sum(axis=1, keepdims=True)
+    weeks = (days.stamps[days.ends] - days.stamps[days.starts] + 1)[:, np.newaxis] / 7
+    attended = (counts * ~is_rare).sum(axis=1, keepdims=True) / (working * weeks + 1)
+    chance = bdtr(counts, np.maximum(weeks.astype(int), counts), attended.clip(max=1))
+    return (is_rare & (7 * chance < CHANCE) & (working > 1)) @ _BITS
 
 
 def _seen(days: Labels) -> Ints:

@@ -21,11 +21,9 @@ from sk_flhsions._inputs.calendars.labels import Labels
 from sk_flhsions._inputs.calendars.lattices import Lattices
 from sk_flhsions._inputs.calendars.loose import FEW, count_allowed, loosen
 from sk_flhsions._inputs.calendars.months import Months, split_months
-from sk_flhsions._inputs.calendars.spacing import Spacing
+from sk_flhsions._inputs.calendars.spacing import CHANCE, Spacing
 from sk_flhsions._inputs.calendars.timeline import Timeline
 from sk_flhsions._typing import Flags, Ints
-
-_CHANCE = 1e-3  # at most, that a sparse series only seems to have its own spacing
 
 
 class Choice(NamedTuple):
@@ -99,9 +97,10 @@ def _judge(lattices: Lattices, labels: Labels) -> Ints:
         return np.where(rows > 1, Basis.INFERRED, Basis.BORROWED)
     match = lattices.match(labels.series, labels.stamps)
     steps = match.times[labels.ends] - match.times[labels.starts] + 1
-    is_whole = (rows > 2) & (rows == steps) & (labels.reduce(np.add, match.errors) == 0)
-    is_full = ((rows >= FEW) & (4 * rows >= 3 * steps)) | (rows >= 64)
-    is_sure = is_whole | (is_full & is_believable(labels, match.times))
+    is_exact = labels.reduce(np.maximum, match.errors) == 0
+    is_whole = (rows > 2) & (rows == steps) & is_exact
+    is_full = (rows >= np.where(is_exact, FEW, 2 * SETTLED)) & (4 * rows >= 3 * steps)
+    is_sure = is_whole | ((is_full | (rows >= 64)) & is_believable(labels, match.times))
     bases = np.where(is_sure, Basis.INFERRED, Basis.GUESSED)
     return np.where(rows == 1, Basis.VAGUE, bases)
 
@@ -138,7 +137,7 @@ def _borrow(
         fits = lent.fits(labels)
     # The first two labels set a spacing. Each later one fits it by chance this often.
     chance = np.minimum(usual.days(axis) / own.each(lambda s: s.days(axis)), 1)
-    is_telling = own.fits(labels) & (chance ** (labels.lengths - 2.0) < _CHANCE)
+    is_telling = own.fits(labels) & (chance ** (labels.lengths - 2.0) < CHANCE)
     times = own.floor(labels.series, labels.stamps)[0]
     fits &= ~(is_telling & is_believable(labels, times))
     choice.put(which[fits], Choice(lent.select(fits), np.array(Basis.BORROWED)))

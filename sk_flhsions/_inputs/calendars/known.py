@@ -14,4 +14,4 @@ class Known(NamedTuple):
     last: Ints  # the step of the last of them
     recall: Callable[[int], Ints | None]  # the steps of them all, if they are kept
     describe: Callable[[int], str]
-    resample: str = "y.resample({!r})"  # how the caller would resample the data
+    resample: str = "y.resample({!r})"  # code that bins the data, if there is any

@@ -133,11 +133,11 @@ def _is_near(
     else:
         is_weekly = not isinstance(spacing, Days) or step % 7 == 0
         is_kept = is_weekly or (days.max() < 0.5 and not has_rival)
-    if rows < FEW:
-        is_close = days.max() <= min((0.3 if step >= 1 else 0.05) * step, 4)
-        return bool(is_kept and is_close and empty == 0)
     is_close = np.median(days) <= min(0.2 * step, 3)
-    return bool(is_kept and is_close and 3 * empty <= rows)
+    if rows < SETTLED:
+        share = 0.3 if step >= 1 or rows >= FEW else 0.05
+        is_close &= days.max() <= min(share * step, 4)
+    return bool(is_kept and is_close and 3 * empty <= rows * (rows >= FEW))
 
 
 def _propose(axis: Axis, stamps: Ints) -> Iterator[Lattices]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sk_flhsions._inputs.calendars import verdicts
-from sk_flhsions._inputs.calendars.grid import Basis, Grid, Odd
+from sk_flhsions._inputs.calendars.grid import SETTLED, Basis, Grid, Odd
 from sk_flhsions._inputs.calendars.inference import Choice, infer
 from sk_flhsions._inputs.calendars.known import Known
 from sk_flhsions._inputs.calendars.labels import Labels
@@ -67,7 +67,8 @@ def _tolerate(
     if former is not None and not former.is_vague and former.spacing == grid.spacing:
         return grid  # its rows have only grown sparse
     # Later rows may yet show the spacing of a young series.
-    if len(stamps) <= _YOUNG and known.rows[series]:
+    is_young = former is not None and (former.is_vague or known.rows[series] < SETTLED)
+    if is_young and len(stamps) <= _YOUNG:
         return replace(grid, basis=Basis.VAGUE)
     verdicts.refuse_uneven(timeline, known, series, stamps)
 

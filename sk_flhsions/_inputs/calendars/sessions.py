@@ -9,12 +9,11 @@ import numpy as np
 from sk_flhsions._inputs.calendars.axis import YEAR, Axis, Frequency
 from sk_flhsions._inputs.calendars.days import find_stray_days, find_weeks, weekday
 from sk_flhsions._inputs.calendars.labels import Labels
-from sk_flhsions._inputs.calendars.spacing import Cycles, Spacing
+from sk_flhsions._inputs.calendars.spacing import CHANCE, Cycles, Spacing
 from sk_flhsions._inputs.calendars.ticks import Ticks
 from sk_flhsions._typing import Flags, Ints
 
 _MAX_SLOTS = 86_400  # in a day
-_CHANCE = 1e-3  # at most, that rows lost at random are taken for a closure
 
 
 @dataclass(frozen=True)
@@ -166,5 +165,5 @@ def _find_closed(is_empty: Flags, chances: Ints, missed: float) -> Flags:
     if is_empty[0] and is_empty[-1]:  # a night is one run
         runs[runs == runs[-1]] = runs[0]
     tries, lengths = np.bincount(runs, chances), np.bincount(runs, chances > 0)
-    is_telling = missed**tries * len(runs) < _CHANCE
+    is_telling = missed**tries * len(runs) < CHANCE
     return is_empty & (is_telling & (tries >= 2 * lengths))[runs]

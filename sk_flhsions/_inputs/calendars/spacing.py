@@ -9,6 +9,7 @@ from sk_flhsions._inputs.calendars.axis import YEAR, Axis, Frequency
 from sk_flhsions._typing import Ints
 
 SLACK = 0.45  # of the shortest step: a label this near to a grid's time stands for it
+CHANCE = 2e-3  # at most, that rows lost at random are taken for a pattern
 
 
 class Cycles(NamedTuple):

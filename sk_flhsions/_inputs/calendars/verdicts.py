@@ -42,19 +42,9 @@ def refuse_label(
     """Refuse the label ``stamp`` of a series whose latest labels are ``stamps``."""
     remedy = "Call fit with all the rows, old and new."
     if axis.is_timed:
-        frequency, merges = _find_frequency(axis, stamps)
-        code = f"y = {known.resample.format(frequency)}"
-        remedy = "Put all the rows, old and new, on one frequency and call fit"
-        remedy = remedy if known.rows[series] else "Put them on one frequency"
-        if merges:
-            remedy += (
-                f". For readings: {code}.mean(). For amounts that add up: {code}.sum()."
-            )
-        else:
-            remedy += (
-                f". If a time with no row is unknown: {code}.mean(). "
-                f"If it is zero: {code}.sum()."
-            )
+        rows = "all the rows, old and new," if known.rows[series] else "them"
+        remedy = f"Put {rows} on one frequency and call fit. "
+        remedy += _advise_bins(known.resample, *_find_frequency(axis, stamps))
     raise ValueError(
         f"The times of {known.describe(series)} are not evenly spaced: "
         f"{axis.label(stamp)} does not fit the frequency of the other rows. {remedy}"
@@ -138,6 +128,19 @@ def check_strays(
             f"{timeline.label(new[0])} in {known.describe(i)}.",
             stacklevel=7,
         )
+
+
+def _advise_bins(resample: str, frequency: str, merges: bool) -> str:
+    if not resample:
+        return (
+            f"Add up or average the rows in bins of {frequency!r}, with a row for each."
+        )
+    code = f"y = {resample.format(frequency)}"
+    if merges:
+        return f"For readings: {code}.mean(). For amounts that add up: {code}.sum()."
+    return (
+        f"If a time with no row is unknown: {code}.mean(). If it is zero: {code}.sum()."
+    )
 
 
 def _find_frequency(axis: Axis, stamps: Ints) -> tuple[str, bool]:

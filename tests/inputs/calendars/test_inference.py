@@ -134,6 +134,13 @@ def test_rows_lost_at_random_or_in_one_outage_are_not_closures(freq, rows, share
     assert Placed(given).ahead(500).equals(dates(freq, rows + 500)[rows:])
 
 
+@pytest.mark.parametrize("rows", [30, 60])
+def test_days_lost_at_random_make_no_strays(rows):
+    for seed in range(40):
+        given = thinned(dates("D", rows + AHEAD), 0.3, seed)[:rows]
+        assert Placed(given[given < dates("D")[rows]]).grid.odd is None
+
+
 @pytest.mark.parametrize("name", LOOSE)
 def test_labels_that_wander_stand_for_regular_times(name):
     given, regular = LOOSE[name][0][:-AHEAD], LOOSE[name][1]
