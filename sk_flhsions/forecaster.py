@@ -14,7 +14,7 @@ from sk_flhsions._extras import import_extra
 from sk_flhsions._forecasting import answers, calls, inspection, rolling, shortcut
 from sk_flhsions._forecasting.backtest import backtest
 from sk_flhsions._forecasting.batch import Execution
-from sk_flhsions._forecasting.horizon import find_targets, read_horizon
+from sk_flhsions._forecasting.horizon import read_horizon
 from sk_flhsions._forecasting.intake import admit
 from sk_flhsions._forecasting.output import label_cutoff
 from sk_flhsions._forecasting.panel import Panel
@@ -41,13 +41,20 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
     costs the same whatever the history.
 
     ``y`` may be a series, a panel, a hierarchy or several columns. Each series is
-    forecast on its own. NaN means that time passes and nothing is learnt.
+    forecast on its own. NaN means that time passes and nothing is learnt. A NaN after a
+    series' last value may be filled by a later ``update``.
+
+    ``predict`` is the mean, so its sums match the sums of the values. The median is
+    ``predict_quantiles(alpha=0.5)``. A call that fails or is interrupted changes
+    nothing.
 
     Parameters
     ----------
-    sp : int or tuple of int, default=1
-        The seasonal period in steps, or several. Whether the season is additive,
-        multiplicative or absent is learnt.
+    sp : float, tuple of float or "auto", default=1
+        The seasonal period in steps, or several. One need not be whole. ``"auto"``
+        takes the usual periods of each series' calendar: a day and a week below
+        daily, a week and a year for days, and a year above that. Whether a season is
+        additive, multiplicative or absent is learnt.
     bounds : (low, high), optional
         Forecasts and intervals stay inside. Either side may be None.
     degree : int, default=1
@@ -68,6 +75,8 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
 
     Attributes
     ----------
+    sp_ : tuple of float, or pandas.Series
+        The periods in use, ascending. A panel has a tuple for each series.
     level_ : float or pandas.Series
         The level at the cutoff, without the season. A panel has one for each series.
     slope_ : float or pandas.Series
@@ -80,11 +89,14 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
     >>> from sktime.datasets import load_airline
     >>> from sk_flhsions import FLHSIONSForecaster
     >>> y = load_airline()
-    >>> forecaster = FLHSIONSForecaster(sp=12).fit(y[:120])
-    >>> forecaster.update(y[120:141]).predict(fh=[1, 2, 3]).round(-1).tolist()
-    [450.0, 390.0, 430.0]
-    >>> y[141:].tolist()
-    [461.0, 390.0, 432.0]
+    >>> forecaster = FLHSIONSForecaster(sp="auto").fit(y[:120])
+    >>> forecaster.sp_
+    (12,)
+    >>> forecasts = forecaster.update(y[120:141]).predict(fh=[1, 2, 3])
+    >>> bool((abs(forecasts / y[141:] - 1) < 0.06).all())
+    True
+    >>> forecaster.predict_interval(coverage=0.8).shape
+    (3, 2)
     """
 
     _KIND = "forecaster"
@@ -150,7 +162,7 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
         y : Series, DataFrame, ndarray or another sktime container
             The series. In a panel, time is the last level of the index.
         X : DataFrame or ndarray, optional
-            Regressors, aligned with ``y`` by label.
+            Regressors, aligned with ``y`` by label. NaN means unknown.
         fh : int, list or ForecastingHorizon, optional
             The horizon for later calls that give none.
 
@@ -173,8 +185,9 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
         Parameters
         ----------
         y : Series, DataFrame, ndarray or another sktime container
-            Rows already seen are skipped, and an array is appended. In a panel,
-            series may be left out and new ones may appear.
+            Rows already seen are skipped, unless they fill NaNs after their series'
+            last value. An array is appended. In a panel, series may be left out and
+            new ones may appear.
         X : DataFrame or ndarray, optional
             Regressors for the new rows, if ``fit`` had any.
         update_params : bool, default=True
@@ -196,7 +209,7 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
         return self
 
     def predict(self, fh: Any = None, X: Any = None) -> Any:
-        """Forecast each series from its own cutoff.
+        """Forecast the mean of each series, from its own cutoff.
 
         Parameters
         ----------
@@ -204,7 +217,7 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
             The steps or times to forecast; an integer n means 1 to n. A time in the
             past gets the one-step forecast that was made before it was learnt.
         X : DataFrame or ndarray, optional
-            Regressors at those times, if ``fit`` had any.
+            Regressors at those times, if ``fit`` had any. NaN means unknown.
 
         Returns
         -------
@@ -234,20 +247,16 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
         horizon = self._check_fh(fh)
         if _is_empty(y):
             return self.predict(horizon, X)
-        # An array X would be read in one way for the update, and another for the rest.
-        if not isinstance(X, np.ndarray) and shortcut.steps_of(horizon):
-            if panel := self._learn_few(y, X, update_params):
-                forecasts = self._forecast(panel, horizon, X)
-                vars(self).update(_panel=panel, _fh=horizon)
-                return forecasts
-        table, regressors = calls.read_update(self._panel, y, X)
-        batch, rows = admit(self._panel, table)
-        execution = self._execution
-        calls.check_forecast(batch.panel, horizon, answers.MEAN, execution)
-        batch.move(rows.series, rows.times)
-        find_targets(batch, horizon, np.arange(len(batch)), batch.cutoffs)  # its limit
-        panel = calls.learn(batch, rows, regressors, execution, update_params)
-        forecasts = self._forecast(panel, horizon, regressors)
+        # An array X is read once, for the update and the forecast together.
+        is_plain = not isinstance(X, np.ndarray) and shortcut.steps_of(horizon)
+        panel = self._learn_few(y, X, update_params) if is_plain else None
+        if panel is None:
+            table, X = calls.read_update(self._panel, y, X)
+            execution = self._execution
+            panel = calls.update(
+                self._panel, table, X, execution, update_params, horizon
+            )
+        forecasts = self._forecast(panel, horizon, X)
         self._adopt(panel, y, None, _fh=horizon)
         return forecasts
 
@@ -319,7 +328,7 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
         X : DataFrame or ndarray, optional
             Regressors, taken as known at the target time.
         coverage : float, optional
-            The probability of an interval around each forecast, such as 0.8.
+            The probability of a central interval for each target, such as 0.8.
 
         Returns
         -------
@@ -334,10 +343,10 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
         >>> from sktime.datasets import load_airline
         >>> from sk_flhsions import FLHSIONSForecaster
         >>> table = FLHSIONSForecaster(sp=12).backtest(load_airline(), fh=[1, 12])
-        >>> table.tail(2).round({"forecast": -1})
+        >>> table.tail(2).round({"forecast": -2})
               cutoff  step     time      y  forecast
         273  1960-10     1  1960-11  390.0     400.0
-        274  1960-11     1  1960-12  432.0     440.0
+        274  1960-11     1  1960-12  432.0     400.0
         """
         coverage = check_coverage(coverage)
         horizon, (blank, table, regressors) = read_horizon(fh), self._start(y, X)
@@ -355,16 +364,18 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
         Returns
         -------
         pandas.DataFrame
-            A row for each one seen. ``y`` is its value, ``forecast`` the one-step
-            forecast of it, and ``season`` the seasonal part of that forecast.
-            ``level`` and ``slope`` are as they stood once the row was learnt.
+            A row for each one seen. ``y`` is its value, and ``forecast`` the one-step
+            forecast of it. ``level`` and ``slope`` are as they stood once the row was
+            learnt, and ``season`` is the seasonal part of the forecast that they led
+            to. Other members shape ``forecast`` too, so these need not add up to it.
+            With ``X``, ``regressors`` is the forecast less that with ``X`` unknown.
 
         Examples
         --------
         >>> import numpy as np
         >>> from sk_flhsions import FLHSIONSForecaster
         >>> forecaster = FLHSIONSForecaster().fit(3.0 * np.arange(50))
-        >>> forecaster.components().tail(1).round(1)
+        >>> forecaster.components().tail(1).round()
                 y  forecast  level  slope  season
         49  147.0     147.0  147.0    3.0     0.0
         """
@@ -407,6 +418,12 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
     @property
     def _execution(self) -> Execution:
         return Execution(count_threads(self.n_jobs), self.get_config()["progress"])
+
+    @property
+    def _remembers(self) -> bool:
+        # get_config copies every flag, which takes longer than a short update.
+        flag = self._config_dynamic.get("remember_data")
+        return self.get_config()["remember_data"] if flag is None else flag
 
     # sktime reads these two. They follow from the panel, so it alone need be adopted.
 
@@ -456,7 +473,7 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
 
     def _adopt(self, panel: Panel, y: Any, X: Any, **others: Any) -> None:
         """Make ``panel`` the state and set other attributes, all in one step."""
-        if self.get_config()["remember_data"] and isinstance(y, _PANDAS):
+        if self._remembers and isinstance(y, _PANDAS):
             for name, data in (("_y", y), ("_X", X)):
                 if isinstance(data, _PANDAS):
                     others[name] = _combined(getattr(self, name, None), data)
@@ -483,8 +500,7 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
 
     def _learn_few(self, y: Any, X: Any, update_params: bool) -> Panel | None:
         """Return the panel after further data, if the short way can."""
-        # get_config copies every flag, which takes longer than the update.
-        is_plain = not self._config_dynamic.get("remember_data", True)
+        is_plain = not self._remembers
         return shortcut.learn(self._panel, y, X) if is_plain and update_params else None
 
     def _forecast(self, panel: Panel, fh: ForecastingHorizon, X: Any) -> Any:

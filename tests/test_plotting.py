@@ -267,3 +267,12 @@ def test_without_matplotlib_the_module_imports_and_a_plot_names_the_extra():
         [sys.executable, "-c", code], capture_output=True, text=True
     )
     assert "needs matplotlib, the 'plot' extra" in result.stderr
+
+
+def test_the_regressors_part_gets_its_own_axes():
+    X = pd.DataFrame({"x": np.random.default_rng(0).normal(size=80)})
+    forecaster = FLHSIONSForecaster().fit(3 * X["x"], X)
+    axes = plot_components(forecaster)
+    assert [ax.get_ylabel() for ax in axes] == ["level", "slope per step", "regressors"]
+    drawn = axes[2].lines[0].get_ydata()
+    np.testing.assert_array_equal(drawn, forecaster.components()["regressors"])

@@ -69,6 +69,8 @@ def test_every_private_folder_has_its_place():
         ("`degree`", _limits.MAX_DEGREE),
         ("two rows", _limits.MAX_GAP),
         ('"flh"`', _limits.MAX_FLH_LENGTH),
+        ("at its peak", _limits.MAX_RESULT_BYTES // 2**30),
+        ("one call changes", _limits.MAX_PANEL_BYTES // 2**30),
         ("`X`", _limits.MAX_REGRESSORS),
     ],
 )

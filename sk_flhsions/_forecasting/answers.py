@@ -15,7 +15,7 @@ from sk_flhsions._typing import Floats, Ints
 
 PART = 2**20  # rows that go to the engine at once, unless a series has more
 _READ = 2**16  # numbers that are read off the knots at once
-_ROW_BYTES, _ENGINE_BYTES = 96, 176  # for a row, throughout and while it runs; measured
+_ROW_BYTES, _ENGINE_BYTES = 72, 160  # for a row, throughout and while it runs; measured
 
 
 class Asks(NamedTuple):
@@ -72,7 +72,7 @@ def peak_bytes(
     side have at most ``longest``.
     """
     features = setup.model.blueprint.width
-    held = (asks + learnt) * (_ROW_BYTES + 24 * features) + asks * 16 * readout.width
+    held = (asks + learnt) * (_ROW_BYTES + 20 * features) + asks * 10 * readout.width
     running = _ENGINE_BYTES + 16 * features + 8 * KNOTS.width * readout.spread
     return held + min(asks + learnt, PART + longest) * running
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -162,9 +163,10 @@ class Batch:
     def run(self, rows: Rows, execution: Execution) -> None:
         """Have the states learn the values of ``rows``."""
         model, rows = self.setup.model, self.for_engine(rows.observed()).observed()
+        self.check_lengths(rows)
         size = sum(
-            model.layout(state.layout.room.periods, observed).size
-            for state, observed in self.check_lengths(rows)
+            model.layout(self.states[series].layout.room.periods, length).size
+            for series, length in self._lengths(rows)
         )
         check_bytes(
             f"The state of {len(self):,} series",
@@ -179,21 +181,20 @@ class Batch:
         for series, state in result.states.items():
             self.states[series] = state
 
-    def check_lengths(self, rows: Rows) -> list[tuple[State, int]]:
-        """Return the states of the series of ``rows``, and their lengths after them.
+    def check_lengths(self, rows: Rows) -> None:
+        """Refuse values that would take a series past the aggregator's limit."""
+        aggregator = self.setup.model.blueprint.aggregator
+        series, length = max(self._lengths(rows), key=itemgetter(1), default=(0, 0))
+        try:
+            check_flh_length(aggregator, length)
+        except ValueError as error:
+            name = self.describe(series)
+            raise ValueError(f"Too many rows in {name}: {error}") from None
 
-        Every row must have a value. A length past the aggregator's limit is refused.
-        """
-        aggregator, result = self.setup.model.blueprint.aggregator, []
+    def _lengths(self, rows: Rows) -> Iterator[tuple[int, int]]:
+        """Yield each series of ``rows``, and its number of values after them."""
         for series, start, stop in spans(rows.series):
-            state = self.states[series]
-            result.append((state, state.observed + stop - start))
-            try:
-                check_flh_length(aggregator, result[-1][1])
-            except ValueError as error:
-                name = self.describe(series)
-                raise ValueError(f"Too many rows in {name}: {error}") from None
-        return result
+            yield series, self.states[series].observed + stop - start
 
     def _remember(self, rows: Rows) -> None:
         table = history.as_table(rows)

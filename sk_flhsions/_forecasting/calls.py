@@ -2,14 +2,14 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
-from sk_flhsions._engine.forecast.model import Rows
 from sk_flhsions._forecasting import shortcut
 from sk_flhsions._forecasting.answers import MEAN, Readout, answer, peak_bytes
 from sk_flhsions._forecasting.batch import Batch, Execution
-from sk_flhsions._forecasting.horizon import ask_ahead, read_future
+from sk_flhsions._forecasting.horizon import ask_ahead, find_targets, read_future
 from sk_flhsions._forecasting.intake import admit, continued, is_new
 from sk_flhsions._forecasting.output import label_forecasts, label_steps
 from sk_flhsions._forecasting.panel import Panel
@@ -26,22 +26,27 @@ def read_update(panel: Panel, y: Any, X: Any) -> tuple[Table, Table | None]:
     return table, read_regressors(X, table, panel)
 
 
-def learn(
-    batch: Batch, rows: Rows, X: Table | None, execution: Execution, learns: bool = True
+def update(
+    panel: Panel,
+    y: Table,
+    X: Table | None,
+    execution: Execution,
+    learns: bool = True,
+    fh: ForecastingHorizon | None = None,
 ) -> Panel:
-    """Return the panel after the rows that ``admit`` gave, or only their cutoffs."""
+    """Return the panel after the rows of ``y``, or with only its cutoffs moved.
+
+    If it is then to be asked for ``fh``, the limits on that are checked first.
+    """
+    batch, rows = admit(panel, y)
+    batch.move(rows.series, rows.times)
+    if fh is not None:
+        check_forecast(batch.panel, fh, MEAN, execution)
+        find_targets(batch, fh, np.arange(len(batch)), batch.cutoffs)
     wanted = is_new(batch, rows) & bool(learns)
     new = rows if wanted.all() else rows.select(wanted)
     batch.learn(with_features(batch, X, new), execution)
-    batch.move(rows.series, rows.times)
     return batch.commit()
-
-
-def update(
-    panel: Panel, y: Table, X: Table | None, execution: Execution, learns: bool = True
-) -> Panel:
-    """Return the panel after the rows of ``y``."""
-    return learn(*admit(panel, y), X, execution, learns)
 
 
 def check_forecast(

@@ -18,7 +18,7 @@ from sk_flhsions._inputs.table import Table
 from sk_flhsions._limits import MAX_HORIZON, check_result
 from sk_flhsions._typing import Flags, Ints
 
-_STEP_BYTES = 64  # that sktime takes for each step of a horizon, as it checks them
+_STEP_BYTES = 128  # the least that each step of a forecast takes
 
 
 def read_horizon(fh: Any) -> ForecastingHorizon:

@@ -162,7 +162,7 @@ def _features(panel: Panel, X: Any, stamps: list[int]) -> Numbers | None:
 
 
 def _look_ahead(panel: Panel, ahead: Sequence[int], X: Any) -> _Future | None:
-    """Describe the rows ``ahead`` of the cutoff, if all columns agree on their labels."""
+    """Describe the rows ``ahead`` of the cutoff, if the columns share their labels."""
     moment, stamps, moments = panel.timeline.moment, [], []
     for record in panel.records:
         grid, cutoff = record.grid, record.cutoff
@@ -180,7 +180,7 @@ def _look_ahead(panel: Panel, ahead: Sequence[int], X: Any) -> _Future | None:
 
 
 def _continues(panel: Panel, record: Record, count: int) -> bool:
-    """Say whether so many next steps are within the limits, and leave the grid alone."""
+    """Say whether so many next steps are within limits, and leave the grid alone."""
     _, grid, _, rows, seen, _, cutoff = record
     if cutoff != seen or (grid.odd and (grid.odd.steps[-1:] > seen).any()):
         return False

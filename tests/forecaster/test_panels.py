@@ -169,3 +169,42 @@ def test_update_predict_single_keeps_the_state_on_a_process_backend():
 def test_progress(capsys, shown):
     FLHSIONSForecaster().set_config(progress=shown).fit(panel((3000, 3000)))
     assert ("100%" in capsys.readouterr().err) == shown
+
+
+def test_each_series_has_the_periods_of_its_own_calendar():
+    spacings = {"hourly": "h", "daily": "D", "business": "B", "monthly": "MS"}
+    parts = {
+        name: series(seed=i, sp=7, index=pd.date_range("2024", periods=80, freq=freq))
+        for i, (name, freq) in enumerate(spacings.items())
+    }
+    forecaster = FLHSIONSForecaster(sp="auto").fit(pd.concat(parts))
+    assert forecaster.sp_["hourly"] == (24, 168)
+    assert forecaster.sp_["daily"] == (7, 365.25)
+    assert forecaster.sp_["business"] == (5, pytest.approx(261, abs=0.5))
+    assert forecaster.sp_["monthly"] == (12,)
+    for name, y in parts.items():
+        alone = FLHSIONSForecaster(sp="auto").fit(y)
+        assert alone.sp_ == forecaster.sp_[name]
+        assert_close(forecaster.predict(9)[name], alone.predict(9))
+    assert FLHSIONSForecaster(sp="auto").fit(series()).sp_ == ()
+    assert FLHSIONSForecaster(sp=[52.18, 4.0]).fit(series()).sp_ == (4, 52.18)
+
+
+@pytest.mark.parametrize("depth", [1, 2])
+def test_series_that_arrive_one_by_one_keep_their_names(depth):
+    rng = np.random.default_rng(0)
+    keys = [(f"k{n}", n % 3)[:depth] for n in rng.permutation(40)]
+
+    def rows(places, time):
+        index = pd.MultiIndex.from_tuples([(*keys[place], time) for place in places])
+        return pd.DataFrame({"a": places, "b": -places}, index, dtype=float)
+
+    forecaster = FLHSIONSForecaster().fit(rows(np.arange(25), 0))
+    for new in range(25, 40):
+        forecaster.update(rows(np.array([new, new - 1, 3]), new))
+    forecasts = forecaster.predict(1).droplevel(-1)
+    assert forecasts.index.equals(rows(np.arange(40), 0).index.droplevel(-1))
+    assert_close(forecasts, np.c_[0:40, 0:-40:-1])
+    errors = forecaster.predict_residuals(rows(np.array([39, 2]), 50) + 1)
+    assert errors.index.equals(rows(np.array([2, 39]), 50).index)
+    assert_close(errors, np.ones((2, 2)))

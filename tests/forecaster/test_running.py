@@ -13,11 +13,14 @@ from sk_flhsions import FLHSIONSForecaster
 
 REPORT = """
 import numpy, sk_flhsions
-from sk_flhsions._engine.forecast import effects, seasons, trend
+from sk_flhsions._engine.core import jit
+from sk_flhsions._engine.forecast import driver
 print(sk_flhsions.FLHSIONSForecaster().fit(numpy.full(5, 7.0)).predict(1).item())
-stats = trend._run_pools.stats
+stats = driver.drive.stats
 print(len(stats.cache_hits), len(stats.cache_misses), stats.cache_path is None)
-print(len(effects._learn_effects.signatures + seasons._remove_seasons.signatures))
+print(*{bool(stage.cache_hits) for stage in jit._callbacks.values()})
+stages = {function.__module__.rpartition(".")[2] for function, _ in jit._callbacks}
+print(len(stages & {"effects", "seasons"}))
 """
 
 
@@ -31,7 +34,7 @@ def run(folder, environment):
 def test_a_second_process_uses_the_cache_and_compiles_nothing_it_does_not_need():
     FLHSIONSForecaster().fit(np.ones(3))
     package = Path(sk_flhsions.__file__).parent
-    assert run(package.parent, os.environ) == ["7.0", "1", "0", "False", "0"]
+    assert run(package.parent, os.environ) == ["7.0", "1", "0", "False", "True", "0"]
 
 
 def test_runs_with_nowhere_to_write(tmp_path):
@@ -44,4 +47,4 @@ def test_runs_with_nowhere_to_write(tmp_path):
     home.touch()
     environment = {**os.environ, "HOME": str(home), "XDG_CACHE_HOME": str(home)}
     environment.pop("NUMBA_CACHE_DIR", None)
-    assert run(tmp_path, environment) == ["7.0", "0", "1", "True", "0"]
+    assert run(tmp_path, environment) == ["7.0", "0", "1", "True", "False", "0"]
