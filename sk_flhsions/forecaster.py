@@ -477,7 +477,7 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
             for name, data in (("_y", y), ("_X", X)):
                 if isinstance(data, _PANDAS):
                     others[name] = _combined(getattr(self, name, None), data)
-        vars(self).update(others, _panel=panel)
+        self.__dict__.update(others, _panel=panel)
 
     def _check_fh(self, fh: Any, pred_int: bool = False) -> ForecastingHorizon:
         """Return the horizon to use. It is remembered only once a call succeeds."""

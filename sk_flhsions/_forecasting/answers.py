@@ -108,7 +108,7 @@ def answer(
         options = {"reach": reach, "threads": execution.threads, "advance": advance}
         for asked, *given in share_out(owners, len(batch), execution.threads):
             known = [rows.select(p) for rows, p in zip(sources, given, strict=True)]
-            rows, places = _interleave(known, Asks(*(f[asked] for f in asks[:4])))
+            rows, places = _interleave(known, asks, asked)
             _read(batch, states, rows, places, readout, values[asked], options)
     return values
 
@@ -135,16 +135,17 @@ def share_out(owners: list[Ints], count: int, least: int) -> Iterator[list[slice
     edges = [0, count]
     if sum(map(len, owners)) > PART:
         cuts = np.r_[0:count:least, count]
-        totals = sum(np.searchsorted(own, cuts) for own in owners)
+        totals = np.sum([np.searchsorted(own, cuts) for own in owners], axis=0)
         edges = np.union1d(cuts[starts(totals // PART)], count).tolist()
     for low, high in pairwise(edges):
         yield [slice(*np.searchsorted(own, [low, high])) for own in owners]
 
 
-def _interleave(known: list[Rows], asks: Asks) -> tuple[Rows, Ints | None]:
-    """Put each ask after the observations up to its origin, and say where it went."""
-    unknown = np.full(len(asks.series), np.nan)
-    questions = Rows(asks.series, asks.targets, unknown, asks.features)
+def _interleave(known: list[Rows], asks: Asks, part: slice) -> tuple[Rows, Ints | None]:
+    """Put some asks after the observations up to their origins, and say where."""
+    series, origins = asks.series[part], asks.origins[part]
+    unknown = np.full(len(series), np.nan)
+    questions = Rows(series, asks.targets[part], unknown, asks.features[part])
     if not known:
         return questions, None
     rows = known[0]
@@ -152,7 +153,7 @@ def _interleave(known: list[Rows], asks: Asks) -> tuple[Rows, Ints | None]:
         rows = Rows(*map(np.concatenate, zip(*(own[:4] for own in known), strict=True)))
         rows = rows.select(np.argsort(rows.series, kind="stable"))
     keys = sort_keys(rows.series, rows.times)
-    places = np.searchsorted(keys, sort_keys(asks.series, asks.origins), "right")
+    places = np.searchsorted(keys, sort_keys(series, origins), "right")
     places += np.arange(len(places))
     is_observation = np.ones(len(keys) + len(places), bool)
     is_observation[places] = False

@@ -148,10 +148,8 @@ def test_an_error_names_its_series():
         forecaster.update(y.mask(y == y.iloc[-1], np.inf))
     with refused(forecaster, "duplicate.* in series 's2'"):
         forecaster.update(pd.concat([y, y.tail(1)]))
-    with refused(forecaster, "series 's1'.*does not fit"):
-        forecaster.update(
-            y.loc[["s1"]].tail(5).rename(lambda t: t + pd.Timedelta("12h"), level=1)
-        )
+    with refused(forecaster, "does not fit the frequency of series 's0'"):
+        forecaster.predict(pd.DatetimeIndex(["2024-05-01 12:00"]))
     with refused(forecaster, "cannot split series 's1'"):
         forecaster.update_predict(y, ExpandingWindowSplitter(initial_window=30))
     with refused(forecaster, "index levels"):

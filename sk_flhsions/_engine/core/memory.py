@@ -21,7 +21,7 @@ _WORD = ir.IntType(64)
 def address_of(array: np.ndarray) -> int:
     """Return the address of an array's first element."""
     try:  # several times as fast, but only for an array that is writable and not empty
-        return ctypes.addressof(ctypes.c_char.from_buffer(array))
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # type: ignore[arg-type]
     except (TypeError, ValueError):
         return int(array.ctypes.data)
 
