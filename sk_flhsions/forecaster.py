@@ -16,7 +16,7 @@ from sk_flhsions._forecasting.backtest import backtest
 from sk_flhsions._forecasting.batch import Execution
 from sk_flhsions._forecasting.horizon import read_horizon
 from sk_flhsions._forecasting.intake import admit
-from sk_flhsions._forecasting.output import label_cutoff
+from sk_flhsions._forecasting.output import label_cutoff, label_levels
 from sk_flhsions._forecasting.panel import Panel
 from sk_flhsions._forecasting.regressors import read_regressors
 from sk_flhsions._forecasting.saved import export_panel, restore_panel
@@ -516,14 +516,14 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
     def _predict_quantiles(
         self, fh: ForecastingHorizon, X: Any, alpha: list[float]
     ) -> pd.DataFrame:
-        columns = self._get_columns("predict_quantiles", alpha=alpha)
+        columns = label_levels(self._panel.registry, alpha)
         return self._read_off(fh, X, answers.quantiles(alpha, self._bounds), columns)
 
     def _predict_interval(
         self, fh: ForecastingHorizon, X: Any, coverage: list[float]
     ) -> pd.DataFrame:
         levels = [0.5 + side * each / 2 for each in coverage for side in (-1, 1)]
-        columns = self._get_columns("predict_interval", coverage=coverage)
+        columns = label_levels(self._panel.registry, coverage, ("lower", "upper"))
         return self._read_off(fh, X, answers.quantiles(levels, self._bounds), columns)
 
     def _predict_var(

@@ -200,7 +200,7 @@ class Batch:
         table = history.as_table(rows)
         counts, seen, filled = (a.tolist() for a in (self.rows, self.seen, self.filled))
         for series, start, stop in spans(rows.series):
-            kept, own = self.histories[series], table[start:stop]
+            kept, own = self.histories[series], table[start:stop].copy()
             added = stop - start
             if kept and own[0, history.STEP] <= seen[series]:
                 kept, own, added = history.filled_in(kept, own)

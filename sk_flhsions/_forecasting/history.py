@@ -30,8 +30,7 @@ def count(history: Tables) -> int:
 
 
 def appended(history: Tables, table: Floats) -> Tables:
-    """Return the history followed by ``table``."""
-    table = table.copy()  # or it would keep all of a panel's rows alive
+    """Return the history followed by ``table``, which must not change later."""
     while history and 2 * len(table) >= len(history[-1]):
         history, table = history[:-1], np.concatenate((history[-1], table))
     return (*history, table)

@@ -1,5 +1,6 @@
 """Forecasts as the labelled frames that sktime expects."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache
 from typing import Any
@@ -10,6 +11,7 @@ import pandas as pd
 from sk_flhsions._forecasting.answers import Asks
 from sk_flhsions._forecasting.batch import Batch
 from sk_flhsions._forecasting.panel import Panel
+from sk_flhsions._forecasting.registry import Registry
 from sk_flhsions._inputs.calendars import Grid, Timeline
 from sk_flhsions._typing import Floats
 
@@ -38,14 +40,16 @@ def label_forecasts(
 
 
 def label_steps(panel: Panel, steps: list[int]) -> pd.Index:
-    """Return the index that ``label_forecasts`` gives a few steps of a plain series."""
-    timeline, grid = panel.timeline, panel.records[0].grid
-    block, place = divmod(steps[0], _BLOCK)
+    """Return the index that ``label_forecasts`` gives a plain series' steps ahead."""
+    timeline, record = panel.timeline, panel.records[0]
+    grid, cutoff = record.grid, record.cutoff
+    block, place = divmod(cutoff + steps[0], _BLOCK)
     is_run = steps[-1] - steps[0] + 1 == len(steps)
     times = _label_block(timeline, grid, block) if is_run else None
     if times is not None and place + len(steps) <= len(times):
         return times[place : place + len(steps)]
-    times = timeline.labels(np.array([timeline.moment(grid, s)[0] for s in steps]))
+    stamps = [timeline.moment(grid, cutoff + step)[0] for step in steps]
+    times = timeline.labels(np.array(stamps))
     return _with_frequency(times, timeline.offset(grid)) if is_run else times
 
 
@@ -60,6 +64,18 @@ def _label_block(timeline: Timeline, grid: Grid, block: int) -> pd.Index | None:
     frequency = timeline.offset(grid)
     times = _with_frequency(times, frequency)
     return times if frequency is None or times.freq is not None else None
+
+
+def label_levels(registry: Registry, *levels: Sequence[Any]) -> pd.MultiIndex:
+    """Return sktime's columns for quantiles or intervals: y's columns by ``levels``."""
+    if registry.keys is None and len(registry.columns) <= _BLOCK:
+        return _label_levels(registry, *map(tuple, levels)).copy()
+    return _label_levels.__wrapped__(registry, *levels)
+
+
+@lru_cache(2048)  # since a live loop would spend most of its time here
+def _label_levels(registry: Registry, *levels: Any) -> pd.MultiIndex:
+    return pd.MultiIndex.from_product([registry.columns.tolist(), *map(list, levels)])
 
 
 def label_cutoff(panel: Panel) -> pd.Index:

@@ -14,12 +14,8 @@ class Pages(Generic[_Item]):
     __slots__ = ("_pages",)
 
     def __init__(self, pages: list[list[_Item]]) -> None:
+        """Take pages that will not change. All but the last are full."""
         self._pages = pages
-
-    @classmethod
-    def of(cls, items: list[_Item]) -> "Pages[_Item]":
-        """Return a list of ``items``."""
-        return cls([items[i : i + _PAGE] for i in range(0, len(items), _PAGE)])
 
     def __len__(self) -> int:
         pages = self._pages

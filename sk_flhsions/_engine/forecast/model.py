@@ -14,6 +14,7 @@ from sk_flhsions._engine.forecast.own_pool import Pool
 from sk_flhsions._engine.forecast.passes import (
     BLOCK,
     Piece,
+    Tray,
     Work,
     on_threads,
     run_pieces,
@@ -68,6 +69,7 @@ class Model:
         self.constants = defaults() if constants is None else constants
         self._layouts: dict[tuple[tuple[Period, ...], int], Layout] = {}
         self._blanks: dict[tuple[Period, ...], State] = {}
+        self._trays: list[Tray] = []  # those not in use
         self._pool_bounds = self.bounds if blueprint.theory else None
         # Calls stay short when a row is costly.
         cost = (1 + blueprint.width**2 // 400) * (
@@ -160,24 +162,26 @@ class Model:
         features: Sequence[Sequence[float]],
         spread: bool = False,
     ) -> tuple[State, Floats]:
-        """Do what ``run`` does for a few rows of one series, in some microseconds.
+        """Do what ``run`` does for up to ``FEW`` rows of one series, but sooner.
 
         A moment is a row's time, clock and year. Each row of the answers has the
         columns that ``driver.py`` names.
         """
-        places, given, count = [], [], 0
-        for row, (time, clock, year) in enumerate(moments):
-            value = values[row]
-            places.append((time, clock, 0))
-            given.append((value, year, *features[row]))
-            count += value == value
-        times, numbers = np.array(places, np.int64), np.array(given, float)
-        answers = np.empty((len(times), driver.ANSWERS if spread else driver.KNOTS))
-        state = self.opened(state, count)
-        work = Work(
-            times, numbers, answers, LEVELS, spread or count > 0, self._pool_bounds
-        )
-        run_pieces(work, [Piece(0, 0, len(times))], [state])
+        try:
+            tray = self._trays.pop()
+        except IndexError:
+            tray = Tray(self.blueprint.width)
+        count, size = tray.load(moments, values, features), len(moments)
+        answers = np.empty((size, driver.ANSWERS if spread else driver.KNOTS))
+        if count:
+            state, spread = self.opened(state, count), True
+        if state.pool is None:
+            tray.run(state, answers, spread)
+        else:
+            rows = tray.times, tray.numbers, answers
+            work = Work(*rows, LEVELS, spread, self._pool_bounds)
+            run_pieces(work, [Piece(0, 0, size)], [state])
+        self._trays.append(tray)
         return state, answers
 
     def opened(self, state: State, count: int) -> State:

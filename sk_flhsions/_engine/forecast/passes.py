@@ -2,7 +2,7 @@
 
 import struct
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from sk_flhsions._engine.core.memory import address_of
 from sk_flhsions._engine.forecast import own_pool
-from sk_flhsions._engine.forecast.driver import JOB, drive
+from sk_flhsions._engine.forecast.driver import FEATURES, JOB, drive
 from sk_flhsions._engine.forecast.events import EVENT, LEVELS
 from sk_flhsions._engine.forecast.stage import CALL
 from sk_flhsions._engine.forecast.state import State
@@ -20,7 +20,10 @@ BLOCK = 4096  # rows of ordinary cost in one call, between which Ctrl-C is heard
 _EVENTS = 128  # in a block, which then stays in the processor's cache
 _POOL_ROWS = 256  # in one call of a pool that runs from Python
 _PATIENCE = 0.1  # seconds; on some systems a longer wait does not hear Ctrl-C
-_pack_job = struct.Struct("=7qdq").pack  # a JOB, far faster than NumPy makes one
+FEW = 64  # rows that a ``Tray`` holds
+
+# Packing is far faster than making arrays. These are a JOB, and a row of ``times``.
+_JOB, _TIMES = struct.Struct("=7qdq"), struct.Struct("=3q")
 
 
 class Piece(NamedTuple):
@@ -44,26 +47,61 @@ class Work(NamedTuple):
 
 class _Workspace(threading.local):
     def __init__(self) -> None:
-        self.arrays = np.zeros(_EVENTS, EVENT), np.zeros(1, CALL)
+        self.events, self.call = np.zeros(_EVENTS, EVENT), np.zeros(1, CALL)
 
 
 _workspace = _Workspace()
 
 
+class Tray:
+    """Arrays for a few rows, kept from call to call. One call uses it at a time."""
+
+    def __init__(self, width: int) -> None:
+        self.jobs, self.times = np.zeros(1, JOB), np.zeros((FEW, 3), np.int64)
+        self.numbers = np.zeros((FEW, FEATURES + width))
+        self._row = struct.Struct(f"={FEATURES + width}d")
+        arrays = self.jobs, self.times, self.numbers
+        self._bytes = [array.view(np.uint8).reshape(-1).data for array in arrays]
+
+    def load(
+        self,
+        moments: Sequence[tuple[int, int, float]],
+        values: Sequence[float],
+        features: Sequence[Sequence[float]],
+    ) -> int:
+        """Write the rows, and return how many have a value."""
+        (_, times, numbers), packer, count = self._bytes, self._row, 0
+        for row, (time, clock, year) in enumerate(moments):
+            value = values[row]
+            _TIMES.pack_into(times, row * _TIMES.size, time, clock, 0)
+            packer.pack_into(numbers, row * packer.size, value, year, *features[row])
+            count += value == value
+        return count
+
+    def run(self, state: State, answers: Floats, spread: bool) -> None:
+        """Do what ``run_pieces`` does, for a state whose stages are all compiled."""
+        layout, buffer, _, _ = state
+        calls, count = layout.calls(0, len(layout.stages) if spread else layout.point)
+        rest = 0, len(answers), LEVELS, layout.year_step, 0
+        job = address_of(buffer), layout.size, calls, count, *rest
+        _JOB.pack_into(self._bytes[0], 0, *job)
+        own = _workspace
+        drive(self.jobs, self.times, self.numbers, answers, own.events, own.call)
+
+
 def run_pieces(work: Work, pieces: list[Piece], states: list[State]) -> None:
     """Run each piece on its state, in place."""
-    times, numbers, answers, levels, spread, _ = work
-    jobs = bytearray()
+    jobs, levels = bytearray(), work.levels
     for (_, start, stop), state in zip(pieces, states, strict=True):
         layout, buffer, _, pool = state
-        stages = len(layout.stages) if spread else layout.point
+        stages = len(layout.stages) if work.spread else layout.point
         if pool is not None:
             _run_around_pool(work, state, range(start, stop), stages)
             continue
         span, calls = (address_of(buffer), layout.size), layout.calls(0, stages)
-        jobs += _pack_job(*span, *calls, start, stop, levels, layout.year_step, 0)
+        jobs += _JOB.pack(*span, *calls, start, stop, levels, layout.year_step, 0)
     if jobs:
-        drive(np.frombuffer(jobs, JOB), times, numbers, answers, *_workspace.arrays)
+        drive(np.frombuffer(jobs, JOB), *work[:3], _workspace.events, _workspace.call)
 
 
 def _run_around_pool(work: Work, state: State, rows: range, stages: int) -> None:
