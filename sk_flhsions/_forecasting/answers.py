@@ -184,7 +184,7 @@ def _read(
         **options,
     )
     means = result.trends if readout.bare else result.forecasts
-    size = max(_READ // max(readout.width, 4), 1)
+    size = max(_READ // readout.width, 1)
     for start in range(0, len(values), size):
         part = slice(start, start + size)
         own = part if places is None else places[part]

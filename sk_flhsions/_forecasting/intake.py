@@ -40,7 +40,7 @@ def admit(panel: Panel, y: Table) -> tuple[Batch, Rows]:
     """
     registry, cells = panel.registry.admit(y)
     numbers, places = np.unique(cells, return_inverse=True)
-    series = places.reshape(cells.shape).T[:, y.instances].ravel()
+    series = places.reshape(cells.shape).T.take(y.instances, axis=1).ravel()
     stamps, values = panel.timeline.stamps(y.times, "y")[y.moments], y.values.T.ravel()
     if cells.shape[1] > 1:
         stamps = np.tile(stamps, cells.shape[1])

@@ -118,34 +118,34 @@ class Model:
         ``reach`` steps from its series' last value. The ``trends`` of ``bare`` asks
         leave out the seasons. ``advance`` is told of rows as they end.
         """
-        totals = np.r_[0, np.cumsum(~np.isnan(rows.values))]
+        is_observed = ~np.isnan(rows.values)
         levels = LEVELS if keep or reach is None else levels_for(2 * reach - 1)
         answers = np.empty(
             (len(rows.times), driver.ANSWERS if spread else driver.KNOTS)
         )
-        work = Work(
-            *_pack(rows, bare),
-            answers,
-            levels,
-            spread or (keep and totals[-1] > 0),
-            self._pool_bounds,
-        )
+        spread = spread or (keep and bool(is_observed.any()))
+        is_bare = ~is_observed & bare
         learnt: dict[int, State] = {}
 
         def run_share(share: list[list[Piece]], stopped: threading.Event) -> None:
             own = []
             for series, start, stop in share[0]:
                 stop = stop if len(share) == 1 else share[-1][0].stop
-                count = int(totals[stop] - totals[start])
+                count = int(np.count_nonzero(is_observed[start:stop]))
                 own.append(self.opened(states[series], count))
                 if keep and count:
                     learnt[series] = own[-1]
             for pieces in share:
                 if stopped.is_set():
                     return
-                run_pieces(work, pieces, own)
+                # Rows are packed a call at a time, so that they stay in the cache.
+                part = slice(pieces[0].start, pieces[-1].stop)
+                packed = *_pack(rows.select(part), is_bare[part]), answers[part]
+                run_pieces(
+                    Work(*packed, levels, spread, self._pool_bounds), pieces, own
+                )
                 if advance is not None:
-                    advance(pieces[-1].stop - pieces[0].start)
+                    advance(part.stop - part.start)
 
         on_threads(run_share, list(share_out(rows.series, self._block)), threads)
         forecasts, trends = (
@@ -220,11 +220,11 @@ class Model:
         return TheoryPool(1, degree, learner, aggregator) if theory else None
 
 
-def _pack(rows: Rows, bare: Flags | bool) -> tuple[Ints, Floats]:
+def _pack(rows: Rows, bare: Flags) -> tuple[Ints, Floats]:
     times = np.empty((len(rows.times), driver.BARE + 1), np.int64)
     times[:, driver.TIME] = rows.times
     times[:, driver.CLOCK] = rows.times if rows.clocks is None else rows.clocks
-    times[:, driver.BARE] = bare & np.isnan(rows.values)
+    times[:, driver.BARE] = bare
     numbers = np.empty((len(times), driver.FEATURES + rows.features.shape[1]))
     numbers[:, driver.OBSERVED] = rows.values
     numbers[:, driver.YEAR] = 0.0 if rows.years is None else rows.years

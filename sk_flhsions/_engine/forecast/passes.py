@@ -35,7 +35,7 @@ class Piece(NamedTuple):
 
 
 class Work(NamedTuple):
-    """A pass, with its rows in the columns that ``driver.drive`` takes."""
+    """A call, with its rows in the columns that ``driver.drive`` takes."""
 
     times: Ints
     numbers: Floats
@@ -90,9 +90,10 @@ class Tray:
 
 
 def run_pieces(work: Work, pieces: list[Piece], states: list[State]) -> None:
-    """Run each piece on its state, in place."""
-    jobs, levels = bytearray(), work.levels
-    for (_, start, stop), state in zip(pieces, states, strict=True):
+    """Run each piece on its state, in place. ``work`` starts at the first's rows."""
+    jobs, levels, offset = bytearray(), work.levels, pieces[0].start
+    for piece, state in zip(pieces, states, strict=True):
+        start, stop = piece.start - offset, piece.stop - offset
         layout, buffer, _, pool = state
         stages = len(layout.stages) if work.spread else layout.point
         if pool is not None:
@@ -122,7 +123,7 @@ def _run_around_pool(work: Work, state: State, rows: range, stages: int) -> None
 
 def share_out(series: Ints, block: int) -> Iterator[list[list[Piece]]]:
     """Yield shares of whole series, each as the calls that it takes in turn."""
-    starts = np.flatnonzero(np.diff(series, prepend=-1))
+    starts = np.flatnonzero(np.r_[len(series) > 0, series[1:] != series[:-1]])
     stops = [*starts[1:].tolist(), len(series)]
     call: list[Piece] = []
     for one, start, stop in zip(
