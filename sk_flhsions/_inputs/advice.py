@@ -12,7 +12,7 @@ import pandas as pd
 from pandas.api.types import infer_dtype
 
 from sk_flhsions._inputs.containers import Source, has_keys
-from sk_flhsions._inputs.times import find_formats, holds_dates
+from sk_flhsions._inputs.times import find_formats, find_odd_label, holds_dates
 
 _NOTATIONS = {  # how each way of writing a number becomes Python's
     "a comma groups thousands": (
@@ -85,15 +85,14 @@ def bad_times(source: Source, labels: pd.Index) -> TypeError:
 
 def advise_dates(labels: pd.Index, convert: Any) -> str:
     """Return how to read text as dates. ``convert`` gives the code for a format."""
-    first = labels[0] if len(labels) else None
     is_text = infer_dtype(labels.astype(object)) == "string"
     formats = find_formats(labels.astype(object)) if is_text else {}
     if len(formats) == 1:
         return f"Convert them: {convert(*formats.values())}."
     options = (f" If the {k} comes first: {convert(v)}." for k, v in formats.items())
     if formats:
-        return f"{first!r} can be read in more than one way." + "".join(options)
-    return f"Give them all one type and one format. The first is {first!r}."
+        return f"{labels[0]!r} can be read in more than one way." + "".join(options)
+    return f"Give them all one type and one format. One is {find_odd_label(labels)!r}."
 
 
 def bad_values(source: Source, place: int) -> TypeError:
@@ -135,12 +134,25 @@ def _advise_values(source: Source, column: Any, values: pd.Series) -> str:
     if advice := _advise_numbers(values, convert):
         return advice
     if source.name != "X":
-        return _advise_keys(source, words) if frame.shape[1] > len(words) else ""
+        return _advise_words(source, values, words)
     columns = "" if source.container.is_flat else f", columns={words}"
     return (
         "Give each category a column, and every later X the same columns: "
         f"X = pd.get_dummies({source.code}{columns})."
     )
+
+
+def _advise_words(source: Source, values: pd.Series, words: list[Any]) -> str:
+    """Return advice on text in the series, which may be keys, remarks or slips."""
+    texts = values.dropna().unique()
+    first = next((text for text in texts if not _is_number(pd.Series([text]))), None)
+    advice = [f"The first that is no number is {first!r}."]
+    if source.frame.shape[1] > len(words):
+        if 2 * len(texts) <= values.count() == len(values):
+            advice.append(_advise_keys(source, words))
+        dropped = f"{source.name} = {source.code}.drop(columns={words})"
+        advice.append(f"If it is not to be forecast: {dropped}.")
+    return " ".join(advice)
 
 
 def _convert(source: Source, column: Any, expression: str) -> str:
@@ -170,8 +182,8 @@ def _advise_numbers(values: pd.Series, convert: Any) -> str | None:
     distinct = pd.Series(values.dropna().unique()).astype(object)
     if _is_number(distinct):
         return f"Convert it: {convert('t.astype(float)')}"
-    texts = distinct.astype(str).str.strip()
-    has_digit = texts.str.contains(r"\d")
+    texts = distinct.map(str).astype(object).str.strip()
+    has_digit = texts.str.contains(r"\d") & ~texts.str.startswith("#")  # as #DIV/0!
     marks, numbers = distinct[~has_digit].tolist(), texts[has_digit].str.lstrip("+-")
     if len(numbers) == 0 or len(marks) > 5:
         return None

@@ -3,6 +3,7 @@
 import re
 import warnings
 from contextlib import suppress
+from typing import Any
 
 import pandas as pd
 from pandas.api.types import infer_dtype
@@ -13,7 +14,10 @@ from sk_flhsions._extras import import_extra
 _ISO = r"\d{4}-\d\d(?:-\d\d(?:[T ]\d\d.*)?)?"
 _OFFSET = r"\d\d:?\d\d(?::?\d\d(?:\.\d+)?)?\s?(Z|[+-]\d\d(?::?\d\d)?)$"
 _SHORT_YEAR = r"\d\d?([/.-])\d\d?\1\d\d"
-_DATE = r"\d{4}-\d\d$|\d{1,4}([/.-])\w{1,3}\1\d{1,4}\b"
+_DATE = (
+    r"\d{4}-\d\d$|\d{1,4}([/.-])\w{1,3}\1\d{1,4}\b"
+    r"|(\d\d? [A-Za-z]{3,9}|[A-Za-z]{3,9} \d\d?),? \d{4}\b"
+)
 _ZONES = [  # one for each common rule of summer time
     f"{region}/{city}"
     for region, cities in {
@@ -58,8 +62,14 @@ def holds_dates(column: pd.Series) -> bool:
     sample = column.dropna().iloc[:100].astype(object)
     kind = infer_dtype(sample)
     if kind == "string":
-        return all(re.match(_DATE, text.strip()) for text in sample)
+        return 4 * sum(map(_is_date, sample)) > 3 * len(sample)
     return kind in ("date", "datetime", "period")
+
+
+def find_odd_label(labels: pd.Index) -> Any:
+    """Return the first label that does not look like a date, or else the first."""
+    odd = (text for text in labels if isinstance(text, str) and not _is_date(text))
+    return next(odd, labels[0] if len(labels) else None)
 
 
 def find_formats(texts: pd.Index) -> dict[str, str]:
@@ -81,6 +91,10 @@ def find_formats(texts: pd.Index) -> dict[str, str]:
                 first = {"d": "day", "Y": "year", "y": "year"}.get(form[1], "month")
                 found.setdefault(first, form)
     return found
+
+
+def _is_date(text: str) -> bool:
+    return re.match(_DATE, text.strip()) is not None
 
 
 def _from_objects(labels: pd.Index) -> pd.Index | None:

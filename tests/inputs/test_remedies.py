@@ -137,6 +137,7 @@ WRITTEN = {
     "thousands": "{:,}".format,
     "decimal comma": lambda v: f"{v:,}".translate(str.maketrans(",.", ".,")),
     "marks": lambda v: "n/a" if v == 2000.5 else v,
+    "spreadsheet errors, as marks": lambda v: "#DIV/0!" if v == 2000.5 else str(v),
     "marks and thousands": lambda v: "-" if v == 2000.5 else f"{v:,}",
 }
 
@@ -148,6 +149,18 @@ WRITTEN = {
 def test_numbers_as_text_keep_their_values(name, wrap):
     (numbers,) = mended(fit, wrap(Y.map(WRITTEN[name])))
     assert cells(numbers) == cells(Y.drop(DAYS[1]) if "marks" in name else Y)
+
+
+def test_a_slip_is_named_and_remarks_are_left_out():
+    with pytest.raises(TypeError, match="no number is '12 kg'"):
+        fit(Y.astype(object).mask(Y > 9000, "12 kg"))
+    table = Y.reset_index().astype({"day": str})
+    with pytest.raises(TypeError, match="One is 'Total'"):
+        fit(pd.concat([table, pd.DataFrame({"day": ["Total"], "y": Y.sum()})]))
+    (rest,) = mended(fit, table.assign(note=["late", *[None] * 11]))
+    assert cells(rest) == cells(Y)
+    (dated,) = mended(fit, table.assign(day=DAYS.strftime("%b %d, %Y")))
+    assert cells(dated) == cells(Y)
 
 
 def test_a_comma_that_can_mean_two_things():

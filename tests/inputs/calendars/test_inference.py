@@ -43,7 +43,15 @@ OFFSETS = {
     str(freq): dates(freq, periods)
     for periods, frequencies in {
         90: [
-            *["SMS", "SME", "SMS-25", "SME-10", "WOM-1MON", "WOM-3FRI", "LWOM-THU"],
+            *[
+                "SMS",
+                "SME",
+                "SMS-25",
+                "SME-10",
+                "WOM-1MON",
+                "WOM-3FRI",
+                offsets.LastWeekOfMonth(weekday=3),
+            ],
             *["2B", "3B", "bh", "2bh", "BQE", "BQS-FEB", "6MS", "7min", "36h"],
             offsets.WeekOfMonth(3, week=2, weekday=4),
             offsets.BusinessHour(start=["08:00", "14:00"], end=["12:00", "17:00"]),
