@@ -136,5 +136,8 @@ def _in_zone(times: pd.DatetimeIndex, local: pd.DatetimeIndex) -> pd.DatetimeInd
 
 
 def _in_usual_unit(times: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    """Give dates a unit in which any later label of Python's can be held."""
-    return times.as_unit("us") if times.unit in ("s", "ms") else times
+    """Give coarse dates the unit that pandas gives to those that it reads."""
+    if times.unit in ("s", "ms"):
+        with suppress(ValueError):  # nanoseconds span only 1677 to 2262
+            return times.as_unit(pd.to_datetime(["2000-01-01"]).unit)
+    return times

@@ -12,6 +12,7 @@ import sktime.datatypes
 from sk_flhsions import FLHSIONSForecaster
 from sk_flhsions._inputs.table import read_table
 from tests.forecaster.helpers import assert_same_forecasts, refused, series
+from tests.inputs.calendars.helpers import hours
 
 DAYS = pd.date_range("2024-01-01", periods=12, name="day")
 Y = pd.Series(np.arange(1.0, 13) * 1000 + 0.5, DAYS, name="y")
@@ -256,7 +257,7 @@ def uneven(unit, high, rows=60):
 def test_uneven_times_are_binned_at_their_own_pace(y, step, wrap):
     means, sums = mended(fit, wrap(y))
     assert sum(cells(sums).values()) == pytest.approx(y.sum())
-    assert set(np.diff(read_table(means, "y").times)) == {pd.Timedelta(step)}
+    assert set(read_table(means, "y").times.diff()[1:]) == {pd.Timedelta(step)}
 
 
 def test_a_new_pace_is_refused_with_a_remedy_for_all_the_rows():
@@ -282,3 +283,57 @@ def test_a_coarser_unit_reaches_further():
     y = Y.set_axis(DAYS.as_unit("ns"))
     (coarse,) = mended(lambda y: fit(y).predict([100_000]), y)
     assert cells(coarse) == cells(y)
+
+
+X = series(14, seed=1).set_axis(pd.date_range(DAYS[0], periods=14)).to_frame("x")
+FAR = pd.concat([series(12), series(12).set_axis(10**9 + np.arange(12))])
+BREAKS = series(index=hours(("9:30", "11:30"), ("13:00", "15:00"), weeks=2))
+IN_WORDS = {  # the remedy, the call that is refused, and the call that follows it
+    "Rename one": (
+        lambda: fit(pd.concat([Y, Y], axis=1)),
+        lambda: fit(pd.concat([Y, Y.rename("z")], axis=1)),
+    ),
+    "Use NaN for a missing value": (
+        lambda: fit(Y.mask(Y > 9000, np.inf)),
+        lambda: fit(Y.mask(Y > 9000, np.nan)),
+    ),
+    "fit afresh on the rows from there on": (lambda: fit(FAR), lambda: fit(FAR[12:])),
+    "Call fit with all the rows": (
+        lambda: fit(series(index=pd.RangeIndex(0, 40, 2))).update(pd.Series({41: 1.0})),
+        lambda: fit(series(index=pd.Index([*range(0, 40, 2), 41]))),
+    ),
+    "Give fh in steps": (
+        lambda: fit(Y).predict(pd.to_datetime(["2024-01-13 12:00"])),
+        lambda: fit(Y).predict([1]),
+    ),
+    "Pass X as a DataFrame": (
+        lambda: FLHSIONSForecaster().fit(Y, X.to_numpy()),
+        lambda: FLHSIONSForecaster().fit(Y, X),
+    ),
+    "Pass X with a row for every time": (
+        lambda: FLHSIONSForecaster().fit(Y, X).predict(2, X[:13]),
+        lambda: FLHSIONSForecaster().fit(Y, X).predict(2, X),
+    ),
+    "Pass X to fit as well": (
+        lambda: fit(Y).predict(2, X),
+        lambda: FLHSIONSForecaster().fit(Y, X).predict(2, X),
+    ),
+    "Give y the same levels": (
+        lambda: fit(PANEL[:20]).update(Y),
+        lambda: fit(PANEL[:20]).update(pd.concat({"a": Y})),
+    ),
+    "Add more rows": (
+        lambda: fit(BREAKS[:2]).update(BREAKS[:10]).predict(1),
+        lambda: fit(BREAKS[:2]).update(BREAKS[:10]).update(BREAKS).predict(1),
+    ),
+}
+
+
+@pytest.mark.parametrize("remedy", IN_WORDS)
+def test_remedies_in_words(remedy):
+    wrong, right = IN_WORDS[remedy]
+    with pytest.raises(ValueError, match=remedy):
+        wrong()
+    result = right()
+    forecasts = result if isinstance(result, pd.Series) else result.predict([0])
+    assert np.isfinite(forecasts.to_numpy()).all()

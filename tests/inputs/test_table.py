@@ -8,10 +8,10 @@ import pytest
 from sk_flhsions import FLHSIONSForecaster
 from tests.forecaster.helpers import assert_close, assert_same_forecasts, series
 
-DAYS = pd.date_range("2024-03-01", periods=40, unit="us", name="day")
-HOURS = pd.date_range("2024-03-30", periods=40, freq="h", tz="Europe/Paris", unit="us")
+DAYS = pd.date_range("2024-03-01", periods=40, name="day")
+HOURS = pd.date_range("2024-03-30", periods=40, freq="h", tz="Europe/Paris")
 FORMS = {
-    "timestamp": (DAYS, lambda t: t.astype("timestamp[us][pyarrow]")),
+    "timestamp": (DAYS.as_unit("us"), lambda t: t.astype("timestamp[us][pyarrow]")),
     "date32": (DAYS, lambda t: pd.Index(t.date, dtype="date32[pyarrow]")),
     "date64": (DAYS, lambda t: pd.Index(t.date, dtype="date64[pyarrow]")),
     "dates": (DAYS, lambda t: pd.Index(t.date)),
@@ -21,7 +21,7 @@ FORMS = {
     "Arrow text": (DAYS, lambda t: t.strftime("%Y-%m-%d").astype("string[pyarrow]")),
     "categories": (DAYS, pd.CategoricalIndex),
     "zoned timestamp": (
-        HOURS,
+        HOURS.as_unit("us"),
         lambda t: t.astype("timestamp[us, tz=Europe/Paris][pyarrow]"),
     ),
     "zoned text": (HOURS, lambda t: t.astype(str)),
@@ -29,7 +29,10 @@ FORMS = {
         HOURS,
         lambda t: pd.Index([dt.datetime.fromisoformat(str(one)) for one in t]),
     ),
-    "Arrow durations": (DAYS - DAYS[0], lambda t: t.astype("duration[us][pyarrow]")),
+    "Arrow durations": (
+        (DAYS - DAYS[0]).as_unit("us"),
+        lambda t: t.astype("duration[us][pyarrow]"),
+    ),
     "Arrow integers": (
         pd.Index(np.arange(40) * 5),
         lambda t: t.astype("int64[pyarrow]"),

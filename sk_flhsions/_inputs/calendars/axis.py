@@ -155,5 +155,5 @@ def check_range(stamps: Any) -> None:
         raise ValueError(
             "A time lies past the last label that this index can hold. Use a shorter "
             "horizon. Dates in nanoseconds reach further in microseconds: "
-            "y = y.rename(lambda t: t.as_unit('us'), level=-1)."
+            "y = y.set_axis(y.index.as_unit('us')). In a panel, convert the last level."
         )

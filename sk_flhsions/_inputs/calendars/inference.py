@@ -31,6 +31,7 @@ class Choice(NamedTuple):
 
     lattices: Lattices
     bases: Ints
+    is_whole: bool = False  # whether every label is exact, and no series has a gap
 
     def put(self, series: Ints | Flags, other: "Choice") -> None:
         """Replace the choice for some series."""
@@ -41,6 +42,8 @@ class Choice(NamedTuple):
 def infer(timeline: Timeline, labels: Labels) -> Choice:
     """Return the choice that stands after all the labels of each series."""
     choice, is_open = _choose_whole(timeline, labels)
+    if not is_open.any():
+        return choice._replace(is_whole=True)
     which, labels = np.flatnonzero(is_open), labels.select(is_open)
     lengths = checkpoints(labels.lengths)
     while len(which):

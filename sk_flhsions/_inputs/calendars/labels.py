@@ -27,7 +27,8 @@ class Labels:
 
     def places(self) -> Ints:
         """Return each row's place within its series."""
-        return np.arange(len(self.stamps)) - self.starts[self.series]
+        places = np.arange(len(self.stamps))
+        return places - self.starts[self.series] if self.size > 1 else places
 
     def select(self, wanted: Flags) -> "Labels":
         """Return the series that are flagged, numbered afresh."""

@@ -38,8 +38,11 @@ def place_labels(
 ) -> Placement:
     """Place sorted labels, old and new. With none, review the borrowed grids."""
     grids, size, is_fresh = list(known.grids), len(known.grids), known.rows == 0
+    if is_fresh.all() and len(series):
+        lengths = np.diff(np.searchsorted(series, np.arange(size + 1)))
+        return _place_first(timeline, known, Labels(stamps, lengths))
     is_later, is_due = np.ones(len(series), bool), np.full(size, len(series) == 0)
-    if len(series) and not is_fresh.all():
+    if len(series):
         is_later = _find_later(timeline, known, series, stamps)
         rows = is_later & ~is_fresh[series]
         is_due = _extend(timeline, known, grids, series[rows], stamps[rows])
@@ -58,6 +61,20 @@ def place_labels(
     verdicts.check_gaps(timeline, known, grids, changed, series, stamps, steps)
     verdicts.check_strays(timeline, known, grids, changed, series, stamps)
     return Placement(timeline, grids, steps, changed, np.array(relearn, np.int64))
+
+
+def _place_first(timeline: Timeline, known: Known, labels: Labels) -> Placement:
+    """Place the labels of series that are all new. Most have a label at every step."""
+    every, series, stamps = np.arange(labels.size), labels.series, labels.stamps
+    timeline, grids = review(timeline, known, every, labels)
+    last = timeline.steps(grids, every, stamps[labels.ends])[0]
+    if (last + 1 == labels.lengths).all():
+        steps = labels.places()
+    else:
+        steps = timeline.steps(grids, series, stamps)[0]
+        verdicts.check_gaps(timeline, known, grids, every, series, stamps, steps)
+    verdicts.check_strays(timeline, known, grids, every, series, stamps)
+    return Placement(timeline, grids, steps, every, every[:0])
 
 
 def _extend(

@@ -75,11 +75,24 @@ def _tolerate(
 
 def _make_grids(choice: Choice, labels: Labels) -> tuple[list[Grid], Flags]:
     """Return grids that start at each series' first label, and flag the doubtful."""
-    lattices, bases = choice
+    lattices = choice.lattices
+    if choice.is_whole:
+        return _share_grids(choice, lattices.origins), np.zeros(labels.size, bool)
     times, errors, strays = lattices.match(labels.series, labels.stamps)
-    first = times[labels.starts]
-    origins = lattices.origins + first * lattices.each(lambda spacing: spacing.stride)
-    table = np.column_stack([lattices.codes, origins, lattices.anchors, bases])
+    first, strides = times[labels.starts], lattices.each(lambda spacing: spacing.stride)
+    grids = _share_grids(choice, lattices.origins + first * strides)
+    for i in np.unique(labels.series[errors > 0]).tolist():
+        own = labels.own(i)
+        steps = times[own] - first[i] + strays[own].cumsum() - strays[own]
+        every = Odd(labels.stamps[own], steps, strays[own])
+        grids[i] = replace(grids[i], odd=every.select(errors[own] > 0))
+    return grids, verdicts.find_doubtful(choice, labels, times)
+
+
+def _share_grids(choice: Choice, origins: Ints) -> list[Grid]:
+    """Return a grid for each series, and one object for those that are alike."""
+    lattices = choice.lattices
+    table = np.column_stack([lattices.codes, origins, lattices.anchors, choice.bases])
     rows = list(map(tuple, table.tolist()))
     shared = {
         (code, origin, anchor, basis): Grid(
@@ -87,10 +100,4 @@ def _make_grids(choice: Choice, labels: Labels) -> tuple[list[Grid], Flags]:
         )
         for code, origin, anchor, basis in set(rows)
     }
-    grids = [shared[row] for row in rows]
-    for i in np.unique(labels.series[errors > 0]).tolist():
-        own = labels.own(i)
-        steps = times[own] - first[i] + strays[own].cumsum() - strays[own]
-        every = Odd(labels.stamps[own], steps, strays[own])
-        grids[i] = replace(grids[i], odd=every.select(errors[own] > 0))
-    return grids, verdicts.find_doubtful(choice, labels, times)
+    return [shared[row] for row in rows]

@@ -102,25 +102,45 @@ def _skipped(sessions: Sessions, dtype: Any) -> Ints:
 def propose_sessions(axis: Axis, stamps: Ints) -> Sessions | None:
     """Return the opening hours of one series, if it has kept any for two days."""
     days, times = axis.local(stamps)
-    dates = Labels.of_one(np.unique(days))
-    found = _find_slots(axis, times)
+    distinct, ranks = np.unique(days, return_inverse=True)
+    dates, weekdays = Labels.of_one(distinct), weekday(days)
+    # Hours that have lately been added are rare in the whole, but not strays.
+    is_routine = _in_runs(times, ranks, 5) | _in_runs(
+        7 * times + weekdays, days // 7, 3
+    )
+    found = _find_slots(axis, times, times[is_routine])
     if found is None:
         return None
     start, width = found
     slots, rest = np.divmod(times - start, width)
-    size, weekdays = axis.day // width, weekday(days)
-    cells = (weekdays * size + slots)[rest == 0]
-    seen = np.bincount(cells, minlength=7 * size).reshape(7, size)
+    size, cells = axis.day // width, weekdays * (axis.day // width) + slots
+    seen, routine = (
+        np.bincount(cells[rows], minlength=7 * size).reshape(7, size)
+        for rows in (rest == 0, is_routine)
+    )
     # A slot has a chance on each day with a row, within the span of the series.
-    chances = np.tile(np.bincount(weekday(dates.stamps), minlength=7), (size, 1)).T
+    chances = np.tile(np.bincount(weekday(distinct), minlength=7), (size, 1)).T
     chances[weekdays[0], : max(slots[0], 0)] -= 1
     chances[weekdays[-1], slots[-1] + 1 :] -= 1
     working = _find_working_days(dates)
-    is_open = np.zeros((7, size), bool)
-    is_open[working] = _find_open(seen[working], chances[working])
+    is_open = (routine > 0) & working[:, np.newaxis]
+    is_open[working] |= _find_open(seen[working], chances[working])
     if not is_open.any():
         return None
     return Sessions(1, (start + width * np.flatnonzero(is_open)).tobytes())
+
+
+def _in_runs(keys: Ints, places: Ints, length: int) -> Flags:
+    """Flag the rows whose key comes at ``length`` of the ascending places running."""
+    order, back = np.argsort(keys, kind="stable"), length - 1
+    first, last = order[:-back], order[back:]
+    starts = np.flatnonzero(
+        (keys[first] == keys[last]) & (places[last] - places[first] == back)
+    )
+    flags = np.zeros(len(keys), bool)
+    for step in range(length):
+        flags[order[starts + step]] = True
+    return flags
 
 
 def _find_working_days(dates: Labels) -> Flags:
@@ -133,10 +153,10 @@ def _find_working_days(dates: Labels) -> Flags:
     return working | (not (has_break and np.mean(apart <= 1) >= 0.75))
 
 
-def _find_slots(axis: Axis, times: Ints) -> tuple[int, int] | None:
+def _find_slots(axis: Axis, times: Ints, routine: Ints) -> tuple[int, int] | None:
     """Return the first time and the width of even slots that hold the usual times."""
     distinct, counts = np.unique(times, return_counts=True)
-    usual = distinct[(counts > 1) & (8 * counts >= counts.max())]
+    usual = np.union1d(routine, distinct[(counts > 1) & (8 * counts >= counts.max())])
     if len(usual) < 2:
         return None
     width = int(np.gcd.reduce(np.diff(usual, append=usual[0] + axis.day)))

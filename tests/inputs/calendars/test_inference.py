@@ -180,6 +180,17 @@ def test_a_day_that_comes_three_weeks_running_is_open():
     assert not placed.moments().strays.any()
 
 
+@pytest.mark.parametrize(("days", "weeks"), [("01234", 1), ("3", 3)])
+def test_hours_that_are_added_late_are_open(days, weeks):
+    start = pd.Timestamp("2024-02-19") + pd.Timedelta(weeks=50 - weeks)
+    evenings = hours(("16:00", "17:00"), days=days, weeks=weeks + 1, start=start)
+    index = hours(("9:00", "15:00"), weeks=51).union(evenings)
+    future = index[index >= "2025-02-03"]
+    placed = Placed(index[: -len(future)])
+    assert placed.ahead(len(future)).equals(future)
+    assert placed.grid.odd is None
+
+
 MESSY = {
     **{name: thinned(index, 0.05) for name, index in SESSIONS.items()},
     **{name: OFFSETS[name] for name in ("SMS", "WOM-3FRI", "2B", "bh")},
