@@ -8,7 +8,6 @@ is one series' place on a spacing, and a *step* counts along it from the first l
 Most functions work on many series at once: ``series`` says whose each entry is.
 """
 
-from sk_flhsions._inputs.calendars.axis import declared_frequency
 from sk_flhsions._inputs.calendars.grid import Grid
 from sk_flhsions._inputs.calendars.known import Known
 from sk_flhsions._inputs.calendars.periods import check_periods, find_periods
@@ -23,7 +22,6 @@ __all__ = [
     "Placement",
     "Timeline",
     "check_periods",
-    "declared_frequency",
     "find_periods",
     "pack_grids",
     "place_labels",

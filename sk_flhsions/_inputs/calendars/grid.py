@@ -45,7 +45,7 @@ class Odd(NamedTuple):
 
     def plus(self, later: "Odd") -> "Odd":
         """Return these labels and some later ones."""
-        stamps, steps, strays = map(np.append, self[:3], later[:3])
+        stamps, steps, strays = (np.r_[self[i], later[i]] for i in range(3))
         return Odd(stamps, steps, strays, self.skipped)
 
     def times(self, steps: Ints) -> Ints:

@@ -62,7 +62,7 @@ def _may_improve(lattices: Lattices, labels: Labels) -> Flags:
     axis, rows = lattices.axis, labels.lengths
     last = lattices.floor(np.arange(labels.size), labels.stamps[labels.ends])[0]
     is_fast = lattices.each(lambda spacing: spacing.days(axis) < 1)
-    wanted = (rows > 2) & (rows < np.where(is_fast, 0.98, 0.65) * (last + 1))
+    wanted = (rows > 3 - is_fast) & (rows < np.where(is_fast, 0.98, 0.65) * (last + 1))
     if (is_slow := wanted & ~is_fast).any():
         some = labels.select(is_slow)
         times = lattices.select(is_slow).floor(some.series, some.stamps)[0]
@@ -79,7 +79,7 @@ def _may_improve(lattices: Lattices, labels: Labels) -> Flags:
 def _is_regular(labels: Labels, gaps: Ints, skip: int) -> Flags:
     usual = labels.median(gaps, skip)[labels.series]
     alike = labels.reduce(np.add, np.abs(gaps - usual) <= 0.35 / skip * usual)
-    return alike >= 0.6 * (labels.lengths - skip)
+    return alike >= np.where(labels.lengths < FEW, 1, 0.6) * (labels.lengths - skip)
 
 
 def _search(exact: Lattices, stamps: Ints) -> Lattices | None:
@@ -188,8 +188,10 @@ def _propose_days(axis: Axis, stamps: Ints, gap: float) -> Iterator[Lattices]:
             yield _through(axis, Days(stride), first.item())
     if gap > 25:
         yield from _propose_months(axis, dates.stamps, round(gap * 12 / YEAR))
+    pace = np.diff(days).mean()
     for spacing in propose_offsets(axis, dates.stamps):
-        yield _through(axis, spacing, int(dates.stamps[0]))
+        if 0.7 < spacing.days(axis) / pace < 1.15:  # listing one is slow
+            yield _through(axis, spacing, int(dates.stamps[0]))
 
 
 def _propose_months(axis: Axis, stamps: Ints, stride: int) -> Iterator[Lattices]:

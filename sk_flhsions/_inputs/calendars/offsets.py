@@ -78,14 +78,14 @@ def propose_offsets(axis: Axis, stamps: Ints) -> Iterator[Offsets]:
     days = split_months(axis, stamps)[1]
     step = np.median(stamps[2:] - stamps[:-2]) / 2 / axis.day
     inner = days[(days > 1) & (days < 28)]
-    found = []
+    weekdays, found = weekday(axis.local(stamps)[0]), []
     if 14 <= step <= 16 and len(inner):
         found = [
             kind(day_of_month=commonest(inner))
             for kind in (offsets.SemiMonthBegin, offsets.SemiMonthEnd)
         ]
-    elif step > 27:
-        day, count = commonest(weekday(axis.local(stamps)[0])), round(step * 12 / YEAR)
+    elif step > 27 and 4 * len(np.unique(weekdays)) <= len(stamps) + 4:
+        day, count = commonest(weekdays), round(step * 12 / YEAR)
         week = min(commonest((days - 1) // 7), 3)
         found = [offsets.WeekOfMonth(count, week=week, weekday=day)]
         found += [offsets.LastWeekOfMonth(count, weekday=day)]
