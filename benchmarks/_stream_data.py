@@ -30,6 +30,21 @@ def stream(name: str) -> tuple[np.ndarray, np.ndarray]:
     return table.drop(columns=target).to_numpy(float), table[target].to_numpy(float)
 
 
+def shops(every: int = 25) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Return some of Walmart's whole series as tables, with gaps in X as 0."""
+    sales = pd.read_parquet(data_folder() / "suite" / "walmart_weekly.parquet")
+    groups = sales.groupby("unique_id", sort=False, observed=True)
+    tables = [table for _, table in groups][::every]
+    return [
+        (
+            t.drop(columns=["unique_id", "ds", "y"]).fillna(0).to_numpy(float),
+            t["y"].to_numpy(),
+        )
+        for t in tables
+        if t["y"].notna().all() and len(t) > 120
+    ]
+
+
 def drifting(
     rows: int, features: int, factors: int = 0
 ) -> tuple[np.ndarray, np.ndarray]:

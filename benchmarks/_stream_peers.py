@@ -39,6 +39,10 @@ def river_linear():
     return preprocessing.StandardScaler() | linear_model.LinearRegression()
 
 
+def river_classifier():
+    return preprocessing.StandardScaler() | linear_model.LogisticRegression()
+
+
 def river_tree():
     return preprocessing.StandardScaler() | tree.HoeffdingAdaptiveTreeRegressor(seed=0)
 

@@ -1,14 +1,21 @@
-"""The regressor and the classifier beside their peers. Ratios are ours over theirs."""
+"""The regressor and the classifier beside their peers. Ratios are ours over theirs.
+
+Name the parts to run, or none for all.
+"""
+
+import sys
 
 import numpy as np
-from sklearn.linear_model import Ridge
-from sklearn.model_selection import TimeSeriesSplit, cross_val_score
+from sklearn import metrics
+from sklearn.datasets import load_digits, make_blobs
+from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.model_selection import TimeSeriesSplit, cross_val_score, train_test_split
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from benchmarks import _stream_peers as peers
 from benchmarks._report import geometric_mean, print_table, progress, seconds
-from benchmarks._stream_data import CLASSIFICATION, REGRESSION, drifting, stream
+from benchmarks._stream_data import CLASSIFICATION, REGRESSION, drifting, shops, stream
 from sk_flhsions import FLHSIONSClassifier, FLHSIONSRegressor
 
 WARM_UP = 50  # rows of a stream that are not scored
@@ -42,19 +49,35 @@ def streams() -> None:
     print_table(["Streams", "RMSE", "Best peer", "Its RMSE", "Ratio"], with_mean(rows))
 
 
-def block_rmse(model, X: np.ndarray, y: np.ndarray) -> float:
+def scaled(model):
+    return make_pipeline(StandardScaler(), model)
+
+
+def fold_rmse(model, X: np.ndarray, y: np.ndarray) -> np.ndarray:
     scoring, folds = "neg_root_mean_squared_error", TimeSeriesSplit(5)
-    return float(-cross_val_score(model, X, y, scoring=scoring, cv=folds).mean())
+    return -cross_val_score(model, X, y, scoring=scoring, cv=folds)
+
+
+def against_ridge(X: np.ndarray, y: np.ndarray) -> list[float]:
+    """Return both mean errors, the worst fold's ratio, and the ratio of the means."""
+    ours, ridge = (fold_rmse(m, X, y) for m in (FLHSIONSRegressor(), scaled(Ridge())))
+    return [ours.mean(), ridge.mean(), max(ours / ridge), ours.mean() / ridge.mean()]
 
 
 def blocks() -> None:
-    rows = []
-    for name in progress(REGRESSION, "Blocks"):
-        X, y = stream(name)
-        ours = block_rmse(FLHSIONSRegressor(), X, y)
-        ridge = block_rmse(make_pipeline(StandardScaler(), Ridge()), X, y)
-        rows.append([name, ours, ridge, ours / ridge])
-    print_table(["Blocks", "RMSE", "Scaled Ridge", "Ratio"], with_mean(rows))
+    header = ["RMSE", "Scaled Ridge", "Worst fold", "Ratio"]
+    rows = [[n, *against_ridge(*stream(n))] for n in progress(REGRESSION, "Blocks")]
+    print_table(["Blocks", *header], with_mean(rows))
+    results = np.array([against_ridge(*t) for t in progress(shops(), "Short tables")])
+    worst, ratios = results[:, 2], results[:, 3]
+    rows = [
+        ["The first series: worst fold", worst[0]],
+        ["The first series: ratio", ratios[0]],
+        [f"{len(ratios)} series: geometric mean of the ratio", geometric_mean(ratios)],
+        ["Their share with a fold above 1.25", np.mean(worst > 1.25)],
+        ["Their worst fold", worst.max()],
+    ]
+    print_table(["Short tables", "Over scaled Ridge"], rows)
 
 
 def classes() -> None:
@@ -71,6 +94,26 @@ def classes() -> None:
     print_table(
         ["Classes", "Log loss", "river's best rate", "Its log loss", "Ratio"], rows
     )
+
+
+def many_classes() -> None:
+    cases = {
+        "8 blobs": make_blobs(3000, 5, centers=8, cluster_std=3, random_state=0),
+        "digits": load_digits(return_X_y=True),
+    }
+    rows = []
+    for name, table in cases.items():
+        losses = []
+        for seed in progress(range(5), name):
+            X, X_test, y, y_test = train_test_split(*table, random_state=seed)
+            models = FLHSIONSClassifier(), scaled(LogisticRegression(max_iter=1000))
+            chances = [model.fit(X, y).predict_proba(X_test) for model in models]
+            losses.append([metrics.log_loss(y_test, each) for each in chances])
+        ours, batch = np.transpose(losses)
+        means = ours.mean(), batch.mean()
+        rows.append([name, *means, max(ours / batch), means[0] / means[1]])
+    header = ["Log loss", "Scaled LogisticRegression", "Worst split", "Ratio"]
+    print_table(["Many classes", *header], rows)
 
 
 def microseconds(X: np.ndarray, y: np.ndarray, **arguments) -> float:
@@ -90,6 +133,41 @@ def row() -> None:
         label = ", ".join(f"{name}={value}" for name, value in arguments.items())
         rows.append([label or "default", ours, river, ours / river])
     print_table(["Row, 10 features", "µs", "river's µs", "Ratio"], rows)
+
+
+def row_by_row(model, peer, X: np.ndarray, y: np.ndarray) -> list[float]:
+    """Return the µs in which each predicts and learns a row, after 4,000 others."""
+    dicts, seen = peers.as_dicts(X), 4000
+    rows = [(X[t : t + 1], y[t : t + 1]) for t in range(seen, len(y))]
+    model.fit(X[:seen], y[:seen])
+    peers.river_regression(peer, dicts[:seen], y[:seen])
+
+    def loop() -> None:
+        for features, target in rows:
+            model.predict(features)
+            model.partial_fit(features, target)
+
+    times = (
+        seconds(loop),
+        seconds(lambda: peers.river_regression(peer, dicts[seen:], y[seen:])),
+    )
+    return [1e6 * time / len(rows) for time in times]
+
+
+def one_row() -> None:
+    X, y = drifting(6000, 10)
+    cases = {
+        "regressor": (FLHSIONSRegressor(horizon=1), peers.river_linear(), X, y),
+        "classifier": (
+            FLHSIONSClassifier(horizon=1),
+            peers.river_classifier(),
+            X,
+            y > 0,
+        ),
+    }
+    times = {name: row_by_row(*case) for name, case in cases.items()}
+    rows = [[name, ours, river, ours / river] for name, (ours, river) in times.items()]
+    print_table(["One row a call", "µs", "river's µs", "Ratio"], rows)
 
 
 def sketch_time() -> None:
@@ -124,6 +202,15 @@ def sketch_error() -> None:
     print_table([*header, "Ratio"], rows)
 
 
+def main() -> None:
+    accuracy = (streams, blocks, classes, many_classes, sketch_error)
+    parts = {part.__name__: part for part in (*accuracy, row, one_row, sketch_time)}
+    chosen = sys.argv[1:] or parts
+    if unknown := set(chosen) - set(parts):
+        raise SystemExit(f"Unknown parts {unknown}. Choose from {list(parts)}.")
+    for name in chosen:
+        parts[name]()
+
+
 if __name__ == "__main__":
-    for measure in (streams, blocks, classes, row, sketch_time, sketch_error):
-        measure()
+    main()

@@ -295,7 +295,7 @@ class FLHSIONSClassifier(ClassifierMixin, TabularEstimator):
 
 def _normalise(chances: Floats) -> Floats:
     """Turn the models' outputs into probabilities that are positive and sum to 1."""
-    chances = chances.clip(LEAST_CHANCE, 1 - LEAST_CHANCE)
+    chances = np.minimum(np.maximum(chances, LEAST_CHANCE), 1 - LEAST_CHANCE)
     if chances.shape[1] == 1:
         return np.concatenate([1 - chances, chances], axis=1)
     return chances / chances.sum(axis=1, keepdims=True)

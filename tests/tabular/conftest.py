@@ -14,8 +14,18 @@ ESTIMATORS = {
     "sketch stream": lambda: FLHSIONSRegressor(horizon=1, sketch_size=2),
     "theory": lambda: FLHSIONSRegressor(tuning="theory", bounds=(-20, 20)),
     "learner": lambda: FLHSIONSRegressor(base_learner=VAW(), aggregator="pae"),
+    "gaps": lambda: FLHSIONSRegressor(),
+    "stream gaps": lambda: FLHSIONSRegressor(horizon=1),
+    "sketch gaps": lambda: FLHSIONSRegressor(horizon=1, sketch_size=2),
+    "theory gaps": lambda: FLHSIONSRegressor(tuning="theory", bounds=(-20, 20)),
+    "classes gaps": lambda: FLHSIONSClassifier(horizon=1),
     "classifier": lambda: FLHSIONSClassifier(),
     "classifier stream": lambda: FLHSIONSClassifier(horizon=1),
+    "classes": lambda: FLHSIONSClassifier(),
+    "classes stream": lambda: FLHSIONSClassifier(horizon=1),
+    "classes learner": lambda: FLHSIONSClassifier(
+        base_learner=AIOLI(), aggregator="pae"
+    ),
     "classifier learner": lambda: FLHSIONSClassifier(
         base_learner=AIOLI(), aggregator="pae"
     ),
@@ -27,19 +37,22 @@ class Case:
 
     def __init__(self, name):
         self.make = ESTIMATORS[name]
-        self.labels = name.startswith("classifier")
+        self.labels = name.startswith("class")
         rng = np.random.default_rng(0)
         rows = 70 if name.endswith("learner") else 150
         self.X = rng.normal(size=(rows, 4)) * [1, 2, 0.5, 1] + [0, 1, -2, 0]
         self.X[:, 3] = (np.arange(rows) > 40) * rng.integers(0, 3, rows)
         self.y = np.linspace(2, -1, rows) * self.X[:, 0] + 0.3 * self.X[:, 3]
         self.y += rng.normal(0, 0.3, rows)
+        if name.endswith("gaps"):
+            self.X[:20, 1] = self.X[rng.random((rows, 4)) < 0.1] = np.nan
         if self.labels:
-            self.y = (self.y > 0).astype(int)
+            edges = [-0.5, 0.5] if name.startswith("classes") else [0]
+            self.y, self.classes = np.digitize(self.y, edges), range(len(edges) + 1)
 
     def run(self, model, X, y):
         if self.labels:
-            return model.progressive_predict_proba(X, y, classes=[0, 1])
+            return model.progressive_predict_proba(X, y, classes=list(self.classes))
         return model.progressive_predict(X, y)
 
     def ask(self, model, X):

@@ -4,9 +4,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
-from scipy.special import expit
+from scipy.special import expit, softmax
+from sklearn.datasets import load_digits, make_blobs
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.metrics import log_loss
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils import shuffle
 
 from sk_flhsions import FLHSIONSClassifier, FLHSIONSRegressor
 from sk_flhsions.learners import AIOLI, SIONS, VAW
@@ -214,3 +218,76 @@ def test_three_classes_are_relearnt_after_they_swap(rng, arguments):
     predicted = model.progressive_predict(X, y)
     assert np.mean(predicted[300:] == y[300:]) > 0.8
     assert model.classes_[model.coef_.argmax(axis=0)].tolist() == ["b", "c", "a"]
+
+
+def scaled(model):
+    return make_pipeline(StandardScaler(), model)
+
+
+@pytest.mark.parametrize(("rows", "outage"), [(300, 10), (2000, 30), (6000, 100)])
+@pytest.mark.parametrize("in_slope", [False, True])
+def test_a_passing_change_is_not_carried_into_a_block(rng, rows, outage, in_slope):
+    X = rng.normal(size=(2 * rows, 3))
+    y = 10 + X @ BETA + rng.normal(0, 0.5, 2 * rows)
+    last = slice(rows - outage, rows)
+    y[last] = y[last] - 6 * X[last, 0] if in_slope else 0
+    ours, ridge = (
+        rms(model.fit(X[:rows], y[:rows]).predict(X[rows:]) - y[rows:])
+        for model in (FLHSIONSRegressor(), scaled(Ridge()))
+    )
+    assert ours < 1.1 * ridge
+
+
+def test_a_passing_change_is_not_carried_into_a_block_of_labels(rng):
+    X = rng.normal(size=(4000, 3))
+    y = rng.random(4000) < expit(X @ BETA)
+    y[1950:2000] = True
+    ours, batch = (
+        log_loss(y[2000:], model.fit(X[:2000], y[:2000]).predict_proba(X[2000:]))
+        for model in (FLHSIONSClassifier(), LogisticRegression())
+    )
+    assert ours < 1.05 * batch
+
+
+@pytest.mark.parametrize("period", [7, 24, 168])
+def test_a_stream_learns_a_cycle_that_its_features_lack(rng, period):
+    X = rng.normal(size=(6000, 3))
+    y = X @ BETA + np.resize(rng.normal(size=period), 6000) + rng.normal(0, 0.2, 6000)
+    y[4000:] = X[4000:] @ BETA + rng.normal(0, 0.2, 2000)
+    errors = FLHSIONSRegressor(horizon=1).progressive_predict(X, y) - y
+    assert rms(errors[2000:4000]) < 0.4
+    assert rms(errors[5000:]) < 0.23  # the cycle has ended
+
+
+def log_loss_over_batch(X, y, model):
+    split = 2 * len(y) // 3
+    ours, batch = (
+        log_loss(y[split:], m.fit(X[:split], y[:split]).predict_proba(X[split:]))
+        for m in (model, scaled(LogisticRegression(max_iter=1000)))
+    )
+    return ours / batch
+
+
+@pytest.mark.parametrize(("features", "spread"), [(2, 1.5), (5, 3), (10, 5)])
+@pytest.mark.parametrize("horizon", [None, 1])
+def test_eight_blobs_are_told_apart_as_by_a_batch_softmax(features, spread, horizon):
+    X, y = make_blobs(2400, features, centers=8, cluster_std=spread, random_state=0)
+    assert log_loss_over_batch(X, y, FLHSIONSClassifier(horizon)) < 1.15
+
+
+def test_digits_are_told_apart_nearly_as_by_a_batch_softmax():
+    X, y = shuffle(*load_digits(return_X_y=True), random_state=0)
+    assert log_loss_over_batch(X, y, FLHSIONSClassifier()) < 1.4
+
+
+@pytest.mark.parametrize("horizon", [None, 1])
+def test_probabilities_of_many_classes_are_calibrated(rng, horizon):
+    X = rng.normal(size=(6000, 3))
+    logits = X @ rng.normal(0, 1.5, size=(3, 5)) + [0, 0, 1, -1, -3]
+    y = (logits + rng.gumbel(size=logits.shape)).argmax(axis=1)
+    chances = FLHSIONSClassifier(horizon).progressive_predict_proba(X, y)[1000:]
+    truth = softmax(logits, axis=1)[1000:]
+    assert_allclose(chances.sum(axis=1), 1)
+    for low in (0, 0.2, 0.4, 0.6, 0.8):
+        band = (low < chances) & (chances <= low + 0.2)
+        assert chances[band].mean() == pytest.approx(truth[band].mean(), abs=0.025)

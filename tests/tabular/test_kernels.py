@@ -7,7 +7,8 @@ from math import comb
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.special import expit
+from scipy.optimize import minimize
+from scipy.special import expit, logsumexp, softmax
 
 from sk_flhsions._engine.regression import frame, kernel, pools, recipes
 from sk_flhsions._engine.regression.experts import AGE, COEFFICIENTS, tail_start
@@ -265,3 +266,25 @@ def test_the_slots_hold_every_live_expert(aggregator):
         alive.append(current)
         assert len(alive) <= settings.slots(current - 1)
         alive = [b for b in alive if last_round(SCHEDULES[aggregator], b) >= current]
+
+
+@pytest.mark.parametrize("variance", [0.5, 300.0])
+def test_a_lone_softmax_expert_takes_laplace_steps(rng, variance):
+    settings = Settings("logistic", "aflh", None, 0, True, 2, 2, outputs=4)
+    heads = np.c_[np.ones(60), rng.normal(size=(60, 2))]
+    labels = (heads @ rng.normal(size=(3, 4)) + rng.gumbel(size=(60, 4))).argmax(axis=1)
+    model = run_kernel(settings, heads[:, 1:], labels, lone_expert(settings, variance))
+    means, inverses = np.zeros((4, 3)), np.tile(variance * np.eye(3), (4, 1, 1))
+    for x, label in zip(heads, labels, strict=True):
+        directions = inverses @ x
+        m, v = means @ x, directions @ x
+
+        def surprise(z, m=m, v=v, label=label):
+            return logsumexp(z) - z[label] + ((z - m) ** 2 / v).sum() / 2
+
+        z = minimize(surprise, m, jac="3-point", tol=1e-10).x
+        means += directions * ((z - m) / v)[:, np.newaxis]
+        curvatures = recipes.BEND * softmax(z) * (1 - softmax(z))
+        added = np.multiply.outer(curvatures, np.outer(x, x))
+        inverses = np.linalg.inv(np.linalg.inv(inverses) + added)
+    assert_allclose(model.state.mixture[:, :, 0], means, atol=2e-3)

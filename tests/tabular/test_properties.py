@@ -14,7 +14,7 @@ from sk_flhsions import FLHSIONSClassifier, FLHSIONSRegressor
 def test_a_prediction_depends_on_nothing_later(case, row):
     X, y = case.X.copy(), case.y.copy()
     X[row + 1 :] *= 100
-    y[row:] = 1 - y[row:]
+    y[row:] = y[row:] == 0
     changed = case.run(case.make(), X, y)
     original = case.run(case.make(), case.X, case.y)
     assert_array_equal(changed[: row + 1], original[: row + 1])

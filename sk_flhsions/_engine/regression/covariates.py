@@ -92,15 +92,10 @@ def remember_row(state: State, work: Work, gaps: int) -> None:
 
 
 @inline
-def output_unit(state: State, recipe: Record) -> float:
-    """Return the factor that standardises an output. A logit needs none."""
-    return state.columns[0].unit if recipe.loss == SQUARED else 1.0
-
-
-@inline
 def fill_lags(state: State, recipe: Record, work: Work) -> None:
     """Write the next row's lags."""
-    width, unit = state.pool[0].width, output_unit(state, recipe)
+    width = state.pool[0].width
+    unit = state.columns[0].unit if recipe.loss == SQUARED else 1.0
     for output in range(len(state.pool)):
         lags = state.lags[output]
         slopes = state.mixture[output, len(lags) + 1 :]

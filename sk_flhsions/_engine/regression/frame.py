@@ -32,6 +32,7 @@ COLUMN = np.dtype(
 # The limit, in extents. Irrational, so that no whole-numbered value lands on it.
 _REACH = math.exp(3)
 _SETTLED = 32  # values after which a lone one past the limit counts as a glitch
+_LEAST_SQUARED = 1e-140
 _MOST_STRETCH = 1e6  # stands in for infinity, when a constant column first moves
 
 
@@ -72,6 +73,14 @@ def moves_frame(columns: Records, count: int, values: Floats) -> bool:
 
 
 @inline
+def _spread(old: float, kept: float, gap: float, share: float) -> float:
+    """Return ``sqrt(kept old^2 + share gap^2)``, even where the squares would vanish."""
+    if 0 < max(old, abs(gap)) < _LEAST_SQUARED:
+        return math.hypot(math.sqrt(kept) * old, math.sqrt(share) * gap)
+    return math.sqrt(kept * old * old + share * gap * gap)
+
+
+@inline
 def observe(columns: Records, centred: bool, values: Floats) -> None:
     """Add a row to the statistics."""
     for index in range(len(columns)):
@@ -84,12 +93,12 @@ def observe(columns: Records, centred: bool, values: Floats) -> None:
             value = column.centre + math.copysign(column.limit, gap)
         column.count += 1
         share = 1 / column.count
-        gap, kept = value - column.mean, math.sqrt(1 - share)
+        gap, kept = value - column.mean, 1 - share
         if centred:
             column.mean += share * gap
-            gap *= kept
-        # Welford's update, with no square that could overflow or vanish.
-        column.spread = math.hypot(kept * column.spread, math.sqrt(share) * gap)
+        column.spread = _spread(
+            column.spread, kept, gap, share * kept if centred else share
+        )
         column.extent = max(column.extent, abs(value - column.mean))
 
 

@@ -41,7 +41,7 @@ class Model:
     @property
     def count(self) -> int:
         """Return the number of rows learnt."""
-        return int(self.state.pool["count"][0])
+        return self.state.pool["count"].item(0)
 
     def copy(self, rows: int) -> Self:
         """Return an independent model, with room for ``rows`` more rows."""
@@ -92,17 +92,16 @@ class Model:
     def predict(self, features: Floats) -> Floats:
         """Predict each row as if it were the next one."""
         predictions = np.empty((len(features), self.settings.outputs))
-        if len(features) == 1 and self.state.weights.any():
-            self._play(ASK, features, _NO_TARGETS, predictions, _NO_ROWS)
-        elif self.count == 0:
+        if self.count == 0:
             is_logistic = self.settings.learner == "logistic"
             predictions[:] = is_logistic / max(self.settings.outputs, 2)
+        elif len(features) == 1:
+            self._play(ASK, features, _NO_TARGETS, predictions, _NO_ROWS)
         else:
-            for start in range(0, len(features), stint := self._stint):
-                rows = slice(start, start + stint)
-                self._play(
-                    ASK, features[rows], _NO_TARGETS, predictions[rows], _NO_ROWS
-                )
+            for start in range(0, len(features), self._stint):
+                rows = slice(start, start + self._stint)
+                made = predictions[rows]
+                self._play(ASK, features[rows], _NO_TARGETS, made, _NO_ROWS)
         return predictions
 
     def coefficients(self) -> list[tuple[float, Floats]]:

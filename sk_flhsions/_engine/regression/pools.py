@@ -53,10 +53,7 @@ RECIPE = np.dtype(
         ("first_snapshot", "i8"),  # of those that score the pools, once there are many
         ("block_share", "f8"),  # of the history, which an unknown horizon exceeds; or 0
         ("haste", "f8"),  # rows within which the snapshots' scores count extra
-        ("pace", "f8"),  # these four are for ``persistence``
-        ("memory", "f8"),
-        ("doubted", "f8"),
-        ("believed", "f8"),
+        ("reserved", *ROW),  # see ``persistence``
         ("exp_concavity", *ROW),  # SIONS's factor on g g'; 0 gives ridge
         ("bend", "f8"),  # AIOLI's factor on the curvature, 1 / (1 + bound)
         ("caution", "f8"),  # factor on the leverage that moderates a logit; 1 in AIOLI

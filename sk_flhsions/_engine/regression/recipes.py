@@ -40,6 +40,7 @@ class Pool(NamedTuple):
     level_drift: float = 0.0  # added to its intercept
     lags: float = 0.0  # of each lag in the first expert. At 0 the pool has no lags.
     eta: float = 0.0  # SIONS's factor on g g'
+    reserved: float = 0.0  # its least weight in a short table. See ``_variances``.
 
 
 class Book(NamedTuple):
@@ -66,11 +67,13 @@ CAUTION = 0.25  # AIOLI's full pull towards even odds is costly when a class is 
 TRUST_RATE = 0.1  # slow, so that the blend does not chase its own two mixtures
 LOSS_CAP = 20.0  # so that no single row decides the blend
 LOSS_BEND = 0.1  # an error of ten scales doubles the unit in which it is scored
-SOFTMAX_CAUTION = 0.02  # the factor on the logits' variance that flattens a softmax
+SOFTMAX_CAUTION = 0.01  # the factor on the logits' variance that flattens a softmax
+SOFTMAX_PRIOR = (
+    1.35  # the power of a pool's prior: one class among many needs more room
+)
 SHORTEST_DELAY = (
     7  # an unknown horizon is taken to be at least 2^7 rows, in a long table
 )
-PACE, MEMORY, DOUBTED, BELIEVED = 3.7, 660.0, 0.2, 0.4  # see ``persistence``
 
 # Each book spans the range from no forgetting to nearly all. Some pools of a stream
 # go without lags, which only cost when the noise is independent. The pools for sudden
@@ -110,15 +113,21 @@ _VALUE_AHEAD = Book(
     lasting_rate=0.03,
 )
 # A table holds only a few blocks of the length to be predicted. So a pool's score is a
-# small multiple of its mean loss, and the pools that forget start behind.
+# small multiple of its mean loss, and the pools that forget start a little behind.
 _VALUE_BLOCK = Book(
-    _VALUE_AHEAD.pools,
-    rate=6,
+    (
+        *_VALUE_AHEAD.pools[:2],
+        Pool(10, reserved=0.5),  # ridge
+        *_VALUE_AHEAD.pools[3:5],
+        Pool(10, jump=100, level_jump=100, drift=1e-3, level_drift=1e-3),
+        *_VALUE_AHEAD.pools[6:],
+    ),
+    rate=6.6,
     forgetting=3,
     lasting_rate=0,
-    haste=16,
-    scale_rate=0.003,
-    handicaps=(0, 0.5, *[1.3] * 6),
+    haste=30,
+    scale_rate=1e-3,
+    handicaps=(1, 0.7, 0.5, 1.3, 0.7, 1, 1.3, 1),
     block_share=0.05,
 )
 # A label says less than a value, so its priors are narrower and its blend is faster.
@@ -152,11 +161,14 @@ _LABEL_AHEAD = Book(
     forgetting=1e-3,
     lasting_rate=0.01,
 )
+_LABEL_BLOCK = _VALUE_BLOCK._replace(
+    pools=_LABEL_AHEAD.pools, rate=50, handicaps=(0, 0.5, 1, 1, 1, 1, 0.5, 1)
+)
 # For each loss: the books for a horizon of 1, for a longer one, and for None.
 BOOKS = {
     SQUARED: (_VALUE_STREAM, _VALUE_AHEAD, _VALUE_BLOCK),
-    LOGISTIC: (_LABEL_STREAM, _LABEL_AHEAD, _LABEL_AHEAD),
-    SOFTMAX: (_LABEL_STREAM, _LABEL_AHEAD, _LABEL_AHEAD),
+    LOGISTIC: (_LABEL_STREAM, _LABEL_AHEAD, _LABEL_BLOCK),
+    SOFTMAX: (_LABEL_STREAM, _LABEL_AHEAD, _LABEL_BLOCK),
 }
 
 
@@ -199,10 +211,7 @@ def _recipe(pools: np.recarray, book: Book, settings: Settings) -> Records:
         first_snapshot=(horizon - 1).bit_length() if horizon else SHORTEST_DELAY,
         block_share=book.block_share,
         haste=book.haste,
-        pace=PACE,
-        memory=MEMORY,
-        doubted=DOUBTED,
-        believed=BELIEVED,
+        reserved=pools.reserved,
         exp_concavity=pools.eta * (settings.learner == "sions"),
         bend=BEND,
         caution=CAUTION if settings.outputs == 1 else SOFTMAX_CAUTION,
@@ -230,9 +239,10 @@ def _rule(book: Book) -> Records:
 def _variances(pools: np.recarray, settings: Settings) -> Floats:
     lags, width, size = settings.lags, 1 + settings.rank, settings.size
     level_prior = LOGIT_PRIOR if settings.learner == "logistic" else LEVEL_PRIOR
+    prior = pools.prior ** (SOFTMAX_PRIOR if settings.outputs > 1 else 1)
     variances = np.zeros((3, size + 1, WIDTH))
     for kind, level, features in [
-        (FIRST, level_prior, pools.prior),
+        (FIRST, level_prior, prior),
         (NEWBORN, pools.level_jump, pools.jump),
         (DRIFT, pools.level_drift, pools.drift),
     ]:
@@ -241,6 +251,9 @@ def _variances(pools: np.recarray, settings: Settings) -> Floats:
         variances[kind, lags] = level
         variances[kind, lags + 1 : lags + width] = variances[kind, size] = each
     variances[FIRST, :lags] = pools.lags
+    # However wide the table, a pool that stands for ridge has a penalty of at most 1.
+    first = variances[FIRST]
+    first[:] = np.maximum(first, (first > 0) * (pools.reserved > 0))
     for power in range(1, settings.degree + 1):
         each = pools.slope**power / (1 + settings.n_features)
         variances[NEWBORN, lags + power * width :][:width] = each

@@ -38,7 +38,7 @@ def reframe(state: State, settings: Settings, ceiling: Floats) -> None:
     cautious = Move(np.minimum(features.stretch, _CAUTIOUS_STRETCH), features.shift)
     explained = cautious.stretch * cautious.shift @ sketching.slopes(state, settings)
     if settings.tail:
-        _turn(state, settings, features, cautious, ceiling[-1])
+        _turn(state, settings, features, ceiling[-1])
     else:
         reframe_moments(state.moments, state.precision, features)
         for copies in (state.snapshots, state.average):
@@ -73,16 +73,19 @@ def _move_of_covariates(
     return Move(stretch, shift)
 
 
-def _turn(
-    state: State, settings: Settings, move: Move, cautious: Move, ceiling: Floats
-) -> None:
+def _turn(state: State, settings: Settings, move: Move, ceiling: Floats) -> None:
     """Carry the one output of a sketched model to a new basis."""
     old = sketching.turn_basis(state.sketch, state.basis, move)
-    turn = sketching.Turn(old, state.basis, cautious, settings.lags, settings.size)
-    # Nothing is known of a column that has just woken, and the tail has one variance.
-    unknown = ceiling * np.mean(move.stretch > _VAST)
+    lags, size = settings.lags, settings.size
+    stretch = move.stretch * np.minimum(1, _VAST / move.stretch) ** 3
+    turn = sketching.Turn(old, state.basis, Move(stretch, move.shift), lags, size)
+    # The tail has one variance, which is the mean of its columns' once stretched.
+    squares = move.stretch[:, np.newaxis] ** 2
     for expert in state.experts[0, : state.pool["alive"][0]]:
-        expert[TAIL_VARIANCE] = np.maximum(expert[TAIL_VARIANCE], unknown)
+        variance = expert[TAIL_VARIANCE]
+        variance[:] = np.minimum(
+            variance * squares, np.maximum(variance, ceiling)
+        ).mean(0)
         turn.carry_expert(expert)
     for mixture in (*state.snapshots[0], *state.average[0]):
         turn.carry_mixture(mixture)

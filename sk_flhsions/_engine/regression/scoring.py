@@ -18,14 +18,16 @@ from sk_flhsions._engine.core.blend import (
 )
 from sk_flhsions._engine.core.jit import Record, inline
 from sk_flhsions._engine.core.lanes import WIDTH, Lanes, get, load, put, repeat
+from sk_flhsions._engine.core.scale import TINY, update_scale
 from sk_flhsions._engine.regression import pools, softmax
-from sk_flhsions._engine.regression.covariates import linear, output_unit
+from sk_flhsions._engine.regression.covariates import linear
 from sk_flhsions._engine.regression.experts import copy
-from sk_flhsions._engine.regression.persistence import add_to_average, hedge
+from sk_flhsions._engine.regression.persistence import hedge, reserve
 from sk_flhsions._engine.regression.state import State, Work
 from sk_flhsions._typing import Floats
 
 LEAST_CHANCE = 1e-12
+_QUICK_RATE = 0.02
 
 
 @inline
@@ -90,10 +92,19 @@ def _predict_late(state: State, recipe: Record, snapshot: int, work: Work) -> No
 
 
 @inline
+def _lower_scale(scale: Record, quick: Record, error: float) -> None:
+    """Hold a slow scale under twice a quick one.
+
+    It must rise slowly, or a change would hide in it, and yet fall as the pools learn.
+    """
+    scale.recent = min(scale.recent, 2 * update_scale(quick, error, _QUICK_RATE))
+
+
+@inline
 def score_row(
     state: State, recipe: Record, rule: Record, worth: float, work: Work
 ) -> None:
-    """Score the pools on the row that was read, which counts as ``worth`` rows."""
+    """Score the pools on the row that was read, whose noise has a precision of ``worth``."""
     score, pending, members = state.score[0], work.pending[0], work.classes[-1]
     targets, is_late = work.values[: len(members)], state.snapshots.shape[1] > 0
     first, stop, weight, steps = 0, 1, 1.0, 1.0
@@ -104,9 +115,11 @@ def score_row(
         if is_late:
             _predict_late(state, recipe, snapshot, work)
         if recipe.loss == pools.SQUARED:
-            mix(pending, get(members, 0), recent, lasting, share)
-            value = learnt_value(state, targets[0])
-            score_pending(score, pending, value, worth * weight, steps, rule)
+            errors = get(members, 0) - learnt_value(state, targets[0])
+            mix(pending, errors * math.sqrt(worth), recent, lasting, share)
+            if recipe.block_share:
+                _lower_scale(score.scale, state.late_errors[0], abs(pending.blended))
+            score_pending(score, pending, 0.0, weight, steps, rule)
         else:
             mix(pending, _chance_of(targets, members), recent, lasting, share)
             _score_chances(score, pending, weight, steps, rule)
@@ -130,9 +143,11 @@ def renew_weights(state: State, recipe: Record, rule: Record) -> None:
             if pool.count & ((1 << snapshot) - 1):
                 break
             copy(state.snapshots[output, snapshot], mixture)
-        if state.average.shape[1]:
-            add_to_average(state.average[output, 0], mixture, pool.count, recipe)
     if state.average.shape[1]:
-        unit = output_unit(state, recipe)
-        weights = hedge(weights, state.mixture, state.average, pool.width, unit, recipe)
+        score = state.score[0]
+        unit = (
+            1 / max(score.scale.recent, TINY) if recipe.loss == pools.SQUARED else 1.0
+        )
+        weights = hedge(weights, state.mixture, state.average, pool, unit, recipe)
+        weights = reserve(weights, load(score.recent), pool.count, recipe)
     put(state.weights, 0, weights)

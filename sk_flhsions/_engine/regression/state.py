@@ -12,9 +12,11 @@ import numpy as np
 from sk_flhsions._engine.core.blend import PENDING, SCORE
 from sk_flhsions._engine.core.lanes import WIDTH
 from sk_flhsions._engine.core.lifetimes import LIFE
+from sk_flhsions._engine.core.scale import SCALE
 from sk_flhsions._engine.regression import softmax
 from sk_flhsions._engine.regression.experts import tail_start
 from sk_flhsions._engine.regression.frame import COLUMN
+from sk_flhsions._engine.regression.persistence import STAGES
 from sk_flhsions._engine.regression.pools import POOL
 from sk_flhsions._engine.regression.residuals import RESIDUALS
 from sk_flhsions._engine.regression.settings import LAGS, Settings
@@ -37,8 +39,9 @@ class State(NamedTuple):
     mixture: Floats
     lags: Floats  # the next row's
     snapshots: Floats  # of the mixture; number k is taken every 2^k rows
-    average: Floats  # of the mixture; see ``persistence``
+    average: Floats  # of the pools' departures; see ``persistence``
     score: Records
+    late_errors: Records  # the recent size of the snapshots' errors
     weights: Floats  # the pools', for the next row
     residuals: Records
 
@@ -79,8 +82,9 @@ def blank_state(settings: Settings) -> State:
         mixture=np.zeros((outputs, fields, WIDTH)),
         lags=np.zeros((outputs, settings.lags, WIDTH)),
         snapshots=np.zeros((outputs, 0, fields, WIDTH)),
-        average=np.zeros((outputs, int(settings.horizon is None), fields, WIDTH)),
+        average=np.zeros((outputs, STAGES * (settings.horizon is None), fields, WIDTH)),
         score=np.zeros(1, SCORE),
+        late_errors=np.zeros(1, SCALE),
         weights=np.zeros((1, WIDTH)),
         residuals=np.zeros(int(has_residuals), RESIDUALS),
     )

@@ -76,7 +76,8 @@ def _self_tuning(old: dict[str, Any]) -> dict[str, Any]:
         "weights": old["outlook"][:1],
     }
     if old["settings"].horizon is None:  # what it believed counts as having lasted
-        parts["average"] = old["mixture"][np.newaxis, np.newaxis]
+        departure = old["mixture"] - old["mixture"][:, :1]
+        parts["average"] = np.array([[departure, departure]])
     if old["sketch"] is not None:
         parts |= {"sketch": old["sketch"].rows, "basis": old["sketch"].basis}
     return parts
