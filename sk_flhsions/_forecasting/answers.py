@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sk_flhsions._engine.forecast import distribution
-from sk_flhsions._engine.forecast.model import Rows
+from sk_flhsions._engine.forecast.rows import Rows
 from sk_flhsions._forecasting.batch import Batch, Execution
 from sk_flhsions._forecasting.panel import Setup
 from sk_flhsions._forecasting.runs import sort_keys, starts

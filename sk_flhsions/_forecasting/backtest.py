@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
-from sk_flhsions._engine.forecast.model import Rows
+from sk_flhsions._engine.forecast.rows import Rows
 from sk_flhsions._forecasting import answers
 from sk_flhsions._forecasting.answers import Asks, Readout
 from sk_flhsions._forecasting.batch import Batch, Execution

@@ -11,7 +11,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from sk_flhsions._engine.forecast.model import Rows
+from sk_flhsions._engine.forecast.rows import Rows
 from sk_flhsions._saving.format_1 import keep_old_names
 from sk_flhsions._typing import Floats, Ints
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sk_flhsions._engine.forecast.model import Rows
+from sk_flhsions._engine.forecast.rows import Rows
 from sk_flhsions._forecasting import history
 from sk_flhsions._forecasting.batch import Batch, Execution
 from sk_flhsions._forecasting.panel import Panel

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sk_flhsions._engine.forecast.model import Rows
+from sk_flhsions._engine.forecast.rows import Rows
 from sk_flhsions._forecasting.batch import Batch
 from sk_flhsions._forecasting.intake import continued
 from sk_flhsions._forecasting.panel import Panel

@@ -9,7 +9,7 @@ from sktime.forecasting.base import ForecastingHorizon
 from sktime.split import ExpandingWindowSplitter, SlidingWindowSplitter
 from sktime.split.base import BaseSplitter
 
-from sk_flhsions._engine.forecast.model import Rows
+from sk_flhsions._engine.forecast.rows import Rows
 from sk_flhsions._forecasting.answers import MEAN, Asks, answer, peak_bytes
 from sk_flhsions._forecasting.batch import Batch, Execution
 from sk_flhsions._forecasting.horizon import (

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sk_flhsions._engine.forecast.model import Model, Rows
+from sk_flhsions._engine.forecast.model import Model
+from sk_flhsions._engine.forecast.rows import Rows
 from sk_flhsions._engine.forecast.state import State
 from sk_flhsions._typing import Floats
 

@@ -12,6 +12,8 @@ from sk_flhsions._engine.forecast import (
     clock,
     effects,
     intervals,
+    lags,
+    means,
     medians,
     seasons,
     trend,
@@ -77,13 +79,13 @@ POOL_RULE = record(
 # The channels of a seasonal model, by the forms in seasons.py. Only models saved in
 # format 1 have the third.
 FORMS = ("additive", "multiplicative", "seasonless")
-CHANNELS = np.array([3], [("count", "i8")])
+CHANNELS = np.array([2], [("count", "i8")])
 
 # The channels, then the seasonal naives of the shortest and the longest period. The
 # form of a season seldom changes, so the memory is long.
 CHANNEL_RULE = record(
     blend.RULE,
-    handicap=-np.log([1, 1, 2, 0.3, 0.3, 1e-80, 1e-80, 1e-80]),
+    handicap=-np.log([1, 1, 1e-80, 0.3, 0.3, 1e-80, 1e-80, 1e-80]),
     rate=1,
     forgetting=0.02,
     lasting_rate=2,
@@ -103,9 +105,50 @@ CLOCK = record(
     most_odds=30,
 )
 
+LAGS = record(
+    lags.RULE,
+    spans=[0, 2.5, 0, 1, 7, 28, 1, 1],
+    short_rates=[1, 0.2, 0.01, 0.2],
+    long_rates=[0, 0, 0.06, 0.1],
+    origin_ridge=[1.25, 5, 5, 5, 5, 5, 5, 20, 5],
+    short_ridge=[5, 1.25, 1.25, 5],
+    long_ridge=5,
+    column_ridge=10,
+    column_powers=[0.3, 0.5, 0.3, 0.5, 1],
+    column_rates=[1, 0.1],
+    prior=[0, 0.5, 0.3, 0],
+    overlap=1,
+    profile_overlap=0.3,
+    long_overlap=0.3,
+    floor=0.35,
+    memory=70,
+    least_memory=500,
+    scale_rate=0.001,
+    cap=12,
+    fading=1,
+    window=16,
+    start=8,
+    solves=8,
+    reach=4,
+    least_reach=32,
+    error_rate=0.001,
+    power=0.75,
+    guide=0.33,
+    least_span=4,
+)
+MEANS = record(
+    means.RULE,
+    rates=[1 / 16, 1 / 400, 1 / 10],
+    least_counts=[8, 16, 3],
+    wild=3,
+    period=1,
+)
+EMPIRICAL = MEANS.copy()
+EMPIRICAL["rates"] = 1 / 16, 1 / 400, 1 / 50
+EMPIRICAL["least_counts"] = 16, 40, 3
 MEAN_RULE = record(
     blend.RULE,
-    handicap=-np.log([1, 1, 0.1, 0.1, 0.02, 0.02, 0.02, 1]),
+    handicap=-np.log([1, 0.1, 0.05, 0.05, 0.02, 0.02, 0.02, 8]),
     rate=0.3,
     forgetting=0.01,
     lasting_rate=0.5,
@@ -120,17 +163,26 @@ MEAN_RULE = record(
 
 MEDIAN_RULE = record(
     medians.RULE,
-    handicap=-np.log([1, 1, 0.2, 0.2, 0.05, 0.05, 0.05, 1]),
-    rate=0.2,
-    loss_rate=0.05,
-    forgetting=0.003,
-    overlap=0.7,
-    cap=4,
-    scale_rate=0.02,
-    borrowing=0.2,
-    most_lag=10,
+    handicap=[0, 1, 2.2, 2.2, 2, 4, 2, -1.5],
+    hedged=[0, 0, 1, 1, 0, 0, 0, 0],
+    hedge=1.5,
+    maturity=500,
+    tie_bonus=[0, 0, 0, 0, 10, 5, 5, 0],
+    margin=1.3,
+    suppression=3,
     least_weight=0.005,
-    smoothing=0.2,
+    rate=2.5,
+    own_share=0.15,
+    smoothing=0.5,
+    prior_squares=3,
+    least_square=0.015,
+    most_lead=1.6,
+    most_lag=2.5,
+    borrowing=0.8,
+    forgetting=0.0005,
+    loss_forgetting=0.003,
+    cap=40,
+    scale_rate=0.005,
 )
 
 # The indices of a phase: none, three fixed patterns and four that drift.
@@ -149,22 +201,21 @@ SEASONS = record(
 
 INTERVALS = record(
     intervals.RULE,
+    handicap=-np.log([1.4, 0.15, 0.2, 0.15, 0.1, 1e-80, 1e-80, 1e-80]),
+    scale_rate=0.06,
     multiples=student(1 - TAILS),  # its mean error is about 1
     tails=TAILS,
-    steps=0.025 / np.sqrt(TAILS * (1 - TAILS)),  # equally noisy in each lane
-    handicap=-np.log([1, 0.2, 0.3, 0.2, 0.05, 0.1, 0.1, 0.1]),
-    scale_rate=0.06,
-    fast_rate=0.3,
+    steps=0.008 / np.sqrt(TAILS * (1 - TAILS)),  # equally noisy in each lane
+    borrowing=0.3,
     slow_rate=0.005,
     caution=1,
     growth=1.45,  # a little above a random walk's square root of 2
     inertia=0.3,
-    prior_evidence=5,
-    most_evidence=100,
-    cap=6,
-    rate=0.05,
-    forgetting=0.002,
-    borrowing=0.3,
+    prior_evidence=7,
+    most_evidence=50,
+    cap=2.5,
+    rate=0.15,
+    forgetting=0.001,
     profile_prior=20,
     profile_discount=0.97,
 )
@@ -204,6 +255,9 @@ def defaults() -> Constants:
         "pools": RECIPE,
         "pool_blend": POOL_RULE,
         "channel_blend": CHANNEL_RULE,
+        "lags": LAGS,
+        "means": MEANS,
+        "empirical": EMPIRICAL,
         "mean_blend": MEAN_RULE,
         "median_blend": MEDIAN_RULE,
         "intervals": INTERVALS,

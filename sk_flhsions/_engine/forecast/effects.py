@@ -27,6 +27,7 @@ from sk_flhsions._engine.core.lanes import (
     load,
     maximum,
     minimum,
+    put,
     repeat,
     sqrt,
     store,
@@ -38,7 +39,9 @@ from sk_flhsions._engine.forecast.events import (
     ADJUSTED,
     EVENT,
     MEMBERS,
+    NOT_PENDING,
     REST,
+    SLOTS,
     TREND,
     VALUE,
 )
@@ -57,6 +60,7 @@ COLUMN = np.dtype(
         ("lead", *ROW),  # of the last value over each filter's recent mean
         ("centre", "f8"),  # relative to the last value; the effect here is the offset
         ("unit", "f8"),  # root mean square of the moves
+        ("spread", "f8"),  # mean distance from the centre
         ("slope", "f8"),  # the blended coefficient, in the user's units
         ("coefficient", *ROW),  # for one unit
         ("shrunk", *ROW),
@@ -89,6 +93,7 @@ def stage(room: Room, prior: Records, rule: Records) -> Stage:
         "columns": (COLUMN, (width + 1,)),
         "usual": (USUAL, (period, width + 1)),
         "covariance": (FLOAT, (width, width, WIDTH)),
+        "pending": (FLOAT, (room.levels * SLOTS,)),  # the effect that each assumed
     }
     return Stage(_take_out_effects, joined(prior, rule), arrays)
 
@@ -105,6 +110,16 @@ def _effect(state: Record, columns: Records, x: Floats) -> float:
         if columns[j].seen and not np.isnan(x[j]):
             effect += columns[j].slope * (x[j] - columns[j].last - columns[j].centre)
     return effect
+
+
+@inline
+def _doubt(columns: Records, x: Floats) -> float:
+    """Return the mean error that the unknown regressors add."""
+    doubt = 0.0
+    for j in range(len(x)):
+        if np.isnan(x[j]):
+            doubt = math.hypot(doubt, columns[j].slope * columns[j].spread)
+    return doubt
 
 
 @inline
@@ -212,11 +227,18 @@ def _take_out_effects(call: Record) -> None:
     width, periods = len(columns) - 1, view(call.periods, PERIOD)
     all_usual = table(call.arrays[2], USUAL, (width + 1,))
     covariance = table(call.arrays[3], FLOAT, (width, WIDTH))
+    assumed = view(call.arrays[4], FLOAT)
     for event in view(call.events, EVENT):
         value, x = event.values[VALUE], view(event.features, FLOAT)
-        event.effect = _effect(state, columns, x)
+        event.effect, event.doubt = _effect(state, columns, x), _doubt(columns, x)
+        if event.slot != NOT_PENDING:
+            assumed[event.slot] = event.effect
         if np.isnan(value):
             continue
+        for slot in range(SLOTS, len(assumed)):
+            if event.matured >> slot & 1:
+                put(event.late, slot // SLOTS, 0.0)
+                event.late[slot // SLOTS, TREND] = event.effect - assumed[slot]
         usual = all_usual[phase_of(periods[0], event) if len(periods) else 0]
         wild_features, wild_target = False, _move(columns[width], value, prior)
         for j in range(width):
@@ -244,6 +266,8 @@ def _blend_slopes(
         column = columns[j]
         shift = -column.centre * max(prior.centre_rate, 1 / (count + 1))
         state.offset += column.slope * shift
+        rate = max(prior.usual_rate, 1 / (count + 1))
+        column.spread += rate * (abs(column.centre) - column.spread)
         column.centre += shift
         if column.unit > 0:
             column.slope = total(weights * load(column.shrunk)) / column.unit

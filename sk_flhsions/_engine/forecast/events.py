@@ -10,7 +10,16 @@ import numpy as np
 
 from sk_flhsions._engine.core.blend import PENDING
 from sk_flhsions._engine.core.jit import Record, inline
-from sk_flhsions._engine.core.lanes import ROW, WIDTH, store
+from sk_flhsions._engine.core.lanes import (
+    ROW,
+    WIDTH,
+    Lanes,
+    absolute,
+    exceeds,
+    get,
+    lane,
+    store,
+)
 from sk_flhsions._engine.core.memory import SPAN
 from sk_flhsions._typing import Records
 
@@ -21,7 +30,7 @@ NOT_PENDING = -1
 # The rows of ``event.forecasts``. Each blend mixes one row into a lane of a later one.
 POOLS, CHANNELS, MEMBERS, MEDIANS, RESULTS = range(5)
 # The lanes of MEMBERS and MEDIANS. One that is NaN has no opinion.
-TREND, PLAIN, LAG, ROOT_LAG, RECENT, LASTING, PHASE, LIBRARY = range(WIDTH)
+TREND, PLAIN, LAG, LAG_X, RECENT, LASTING, PHASE, LIBRARY = range(WIDTH)
 MEAN, MEDIAN = range(2)  # the lanes of RESULTS
 # The entries of ``event.values``: as given, less the regressors' effect, and then
 # without the seasons too.
@@ -47,10 +56,16 @@ EVENT = np.dtype(
         ("factor", "f8"),
         ("forecasts", "f8", (RESULTS + 1, WIDTH)),
         ("at_hand", PENDING),  # for a blend's forecast that is not stored
-        ("quantiles", "f8", (2, WIDTH)),  # from the median down, and from it up
-        ("empirical", "f8", (SAMPLES, 2, WIDTH)),
-        ("spreads", "f8", (SAMPLES,)),
-        ("late", "f8", (LEVELS, *ROW[1])),  # what X adds to each matured member
+        ("sampled", "i8"),  # one bit for each empirical member that has quantiles
+        ("empirical", "f8", (SAMPLES, 2, WIDTH)),  # from the median down, and up
+        ("ties", *ROW),  # the share of each member's sample that equals its median
+        ("phase_spread", "f8"),  # mean distance from the median at this phase
+        ("weights", *ROW),  # of the members in the median
+        ("doubt", "f8"),  # mean error that comes of unknown regressors
+        ("quantiles", "f8", (2, WIDTH)),
+        # A pending forecast cannot know X. This is what X adds to those that mature.
+        ("late", "f8", (LEVELS, WIDTH)),
+        ("late_median", "f8", (LEVELS,)),
     ]
 )
 SCHEDULE = np.dtype(
@@ -76,6 +91,28 @@ def stride(level: int) -> int:
     return 1 if horizon <= SLOTS else horizon // SLOTS + 1
 
 
+_EVIDENCE = np.array([(stride(k) / 2**k) ** 0.8 for k in range(LEVELS)])
+
+
+@inline
+def evidence(level: int) -> float:
+    """Return the worth of one matured forecast: far ones overlap."""
+    return _EVIDENCE[level]
+
+
+@inline
+def is_trend(members: Lanes) -> Lanes:
+    """Return 1 for the trend member, and for those that had no opinion and repeat it."""
+    return 1 - exceeds(absolute(members - lane(members, TREND)), 0)
+
+
+@inline
+def late_parts(event: Record, level: int, members: Lanes) -> Lanes:
+    """Return what the event's regressors add to the members of a matured forecast."""
+    late = get(event.late, level)
+    return late + is_trend(members) * (lane(late, TREND) - late)
+
+
 @inline
 def locate(horizon: int, top: int) -> tuple[int, float]:
     """Return the level at or below ``horizon``, and how far it is to the next one."""
@@ -91,11 +128,11 @@ def start_event(event: Record, schedule: Record, time: int, value: float) -> Non
     event.time, event.count = time, schedule.count
     event.horizon = time - schedule.time if schedule.count else 1
     event.slot = NOT_PENDING
-    event.matured = event.bare = event.features.length = 0
+    event.matured = event.sampled = event.bare = event.features.length = 0
     event.values[VALUE] = event.values[REST] = event.values[ADJUSTED] = value
-    event.effect = event.term = 0.0
+    event.effect = event.doubt = event.term = 0.0
     event.factor = 1.0
-    event.spreads[0] = event.spreads[2] = np.nan
+    store(event.ties, 0.0)
     for row in range(CHANNELS, RESULTS):
         store(event.forecasts[row], np.nan)
 

@@ -17,11 +17,17 @@ from sk_flhsions._engine.core.blend import PENDING, SCORE, mix, score_pending, w
 from sk_flhsions._engine.core.jit import Record, inline
 from sk_flhsions._engine.core.lanes import Lanes, get, lane, load, otherwise
 from sk_flhsions._engine.core.memory import first, lowest_bit, view
-from sk_flhsions._engine.core.storage import record
 from sk_flhsions._engine.forecast.events import (
+    ADJUSTED,
+    CHANNELS,
     EVENT,
+    MEMBERS,
     NOT_PENDING,
+    POOLS,
+    REST,
     SLOTS,
+    VALUE,
+    late_parts,
     locate,
     stride,
 )
@@ -34,7 +40,6 @@ WIRING = np.dtype(
         ("value", "i8"),  # the entry of ``event.values`` that it forecasts
         ("target", "i8"),  # the row and lane of the result
         ("lane", "i8"),
-        ("restores", "i8"),  # whether to put the season back
         ("low", "f8"),  # the result is clipped to these
         ("high", "f8"),
     ]
@@ -43,9 +48,16 @@ SETTINGS = np.dtype(blend.RULE.descr + WIRING.descr)
 ABSENT = -math.log(1e-80)  # the handicap of a lane that holds no member
 
 
-def stage(room: Room, rule: Records, **wiring: float) -> Stage:
-    """Return a blend by ``rule``, connected by the fields of ``WIRING``."""
-    wires = record(WIRING, **{"low": -math.inf, "high": math.inf, **wiring})
+def stage(
+    room: Room,
+    rule: Records,
+    source: int,
+    target: tuple[int, int],
+    bounds: tuple[float, float],
+) -> Stage:
+    """Return a blend of the row ``source``, into the row and lane ``target``."""
+    value = {POOLS: ADJUSTED, CHANNELS: REST, MEMBERS: VALUE}[source]
+    wires = np.array([(source, value, *target, *bounds)], WIRING)
     arrays = {
         "scores": (SCORE, (room.levels,)),
         "pending": (PENDING, (room.levels * SLOTS,)),
@@ -93,7 +105,7 @@ def _blend_horizons(call: Record) -> None:
         members = get(event.forecasts, rule.source)
         members = otherwise(members, lane(members, 0))
         forecast = mix(pending, members, recent, lasting, share)
-        if rule.restores:
+        if rule.source == POOLS:  # put the season back
             forecast = event.term + event.factor * forecast
         event.forecasts[rule.target, rule.lane] = min(
             max(forecast, rule.low), rule.high
@@ -109,4 +121,8 @@ def _blend_horizons(call: Record) -> None:
             steps = stride(level)
             weight = steps / (1 + rule.overlap * ((1 << level) - 1))
             pending = stored[slot] if slot else event.at_hand
+            if slot and rule.source == MEMBERS and event.features.length:
+                late = late_parts(event, level, load(pending.members))
+                members, pending = load(pending.members) + late, event.at_hand
+                mix(pending, members, recent, lasting, share)
             score_pending(scores[level], pending, value, weight, steps, rule)

@@ -1,13 +1,17 @@
-"""Quantiles about the median forecast, calibrated on its own errors.
+"""The quantiles about the median, calibrated on its own errors.
 
-Input: the median in ``event.forecasts[RESULTS]``. Output: ``event.quantiles``.
-A quantile is the median plus a *unit*, the expected absolute error, times a multiple.
+Inputs: the median, ``event.weights`` and ``event.empirical``.
+Output: ``event.quantiles``, the members' quantiles mixed by their weights in the median.
+An empirical member has its own. The others are a *unit*, the expected absolute error,
+times a multiple for each level of probability.
 
-The unit is a weighted mean of eight *guides*, such as the recent one-step error. Each
+Update: the unit is a weighted mean of *guides*, such as the recent one-step error. Each
 scored horizon turns a guide into an error by a gain, the ratio of their means, and
 weights the guides by exponentiated gradient on Laplace's likelihood. Each multiple
 follows quantile tracking: log multiple += step (missed - probability beyond it).
 """
+
+import math
 
 import numpy as np
 
@@ -37,18 +41,20 @@ from sk_flhsions._engine.forecast.events import (
     MEDIAN,
     MEDIANS,
     NOT_PENDING,
+    RECENT,
     RESULTS,
+    SAMPLES,
     SLOTS,
     VALUE,
+    evidence,
     locate,
-    stride,
 )
 from sk_flhsions._engine.forecast.periods import PERIOD, phase_of
 from sk_flhsions._engine.forecast.stage import Room, Stage
 from sk_flhsions._typing import Records
 
 PENDING = np.dtype([("median", "f8"), ("unit", "f8"), ("guides", *ROW)])
-ERRORS = np.dtype([("scale", SCALE), ("fast", "f8"), ("slow", "f8"), ("last", "f8")])
+ERRORS = np.dtype([("scale", SCALE), ("slow", "f8")])  # one step ahead
 # One scored horizon. Errors and guides are averaged in the units then forecast.
 HORIZON = np.dtype(
     [
@@ -66,9 +72,11 @@ RULE = np.dtype(
         ("multiples", *ROW),  # before any tracking
         ("tails", *ROW),
         ("steps", *ROW),  # of the tracking
+        ("borrowing", "f8"),  # share of the one-step log multiples that others add
         ("handicap", *ROW),  # minus the log of each guide's prior weight
+        ("rate", "f8"),  # of the guides' scores
+        ("forgetting", "f8"),
         ("scale_rate", "f8"),
-        ("fast_rate", "f8"),
         ("slow_rate", "f8"),
         ("caution", "f8"),  # the unit is multiplied by 1 + this / observations
         ("growth", "f8"),  # prior factor on errors when the horizon doubles
@@ -76,14 +84,12 @@ RULE = np.dtype(
         ("prior_evidence", "f8"),
         ("most_evidence", "f8"),
         ("cap", "f8"),  # of one error, in units
-        ("rate", "f8"),  # of the guides' scores
-        ("forgetting", "f8"),
-        ("borrowing", "f8"),  # share of the one-step multiples that others add
         ("profile_prior", "f8"),  # errors' worth of belief that all phases are alike
         ("profile_discount", "f8"),  # at each visit to a phase
     ]
 )
-MOST_LOG_MULTIPLE = 5.0
+MOST_LOG_MULTIPLE = 3.0
+MOST_DISSENT = 30.0  # of any guide's unit over the first's
 
 
 def stage(room: Room, rule: Records) -> Stage:
@@ -106,13 +112,11 @@ def _gains(horizons: Records, horizon: int, rule: Record) -> tuple[Lanes, int]:
     """
     level, part = locate(horizon, 62)
     guides, growth, nearest = load(horizons[0].guides), rule.growth, 0
-    error = horizons[0].error
     share = horizons[0].evidence / (horizons[0].evidence + rule.prior_evidence)
-    error = lane(guides, 0) + share * (error - lane(guides, 0))
-    gains = below = otherwise(error / maximum(guides, 0), 1.0)
+    error = lane(guides, 0) + share * (horizons[0].error - lane(guides, 0))
+    gains = below = otherwise(error / guides, 1.0)
     for step in range(1, level + 1 + (part > 0)):
-        below = gains
-        gains = below * growth
+        below, gains = gains, gains * growth
         if step < len(horizons) and horizons[step].evidence > 0:
             seen = horizons[step]
             share = seen.evidence / (seen.evidence + rule.prior_evidence)
@@ -125,35 +129,24 @@ def _gains(horizons: Records, horizon: int, rule: Record) -> tuple[Lanes, int]:
 
 @inline
 def _multiples(horizons: Records, level: int, side: int, rule: Record) -> Lanes:
-    logs = get(horizons[level].logs, side)
-    if level:
-        logs += rule.borrowing * get(horizons[0].logs, side)
-    return load(rule.multiples) * exp(logs)
+    borrowed = (level > 0) * rule.borrowing * get(horizons[0].logs, side)
+    return load(rule.multiples) * exp(get(horizons[level].logs, side) + borrowed)
 
 
 @inline
 def _score(
-    horizons: Records,
-    level: int,
-    median: float,
-    unit: float,
-    guides: Lanes,
-    value: float,
-    rule: Record,
+    horizons: Records, level: int, error: float, guides: Lanes, rule: Record
 ) -> None:
-    seen, error = horizons[level], (value - median) / unit
-    weight = stride(level) / (1 << level)  # forecasts overlap, as in the blend
-    ratio, guides = min(abs(error), rule.cap), minimum(guides * (1 / unit), 1e150)
+    """Learn a matured forecast, whose error and guides are given in its unit."""
+    seen, weight, size = horizons[level], evidence(level), min(abs(error), rule.cap)
     seen.evidence = min(seen.evidence + weight, rule.most_evidence)
     share = weight / seen.evidence
-    seen.error += share * (ratio - seen.error)
+    seen.error = max(seen.error + share * (size - seen.error), 1e-9)
     means = load(seen.guides) + share * (guides - load(seen.guides))
     store(seen.guides, means)
-    gradient = (1 - ratio / max(seen.error, 0.1)) * (
-        minimum(guides / means, rule.cap) - 1
-    )
+    slope = (1 - size / max(seen.error, 0.1)) * (minimum(guides / means, rule.cap) - 1)
     kept = 1 - rule.forgetting * weight
-    store(seen.score, kept * load(seen.score) + rule.rate * weight * gradient)
+    store(seen.score, kept * load(seen.score) + rule.rate * weight * slope)
     for side in range(2):
         misses = exceeds(
             error * (2 * side - 1), _multiples(horizons, level, side, rule)
@@ -166,6 +159,17 @@ def _score(
         )
 
 
+@inline
+def _spread(event: Record, median: float, widths: Lanes, side: int) -> None:
+    """Write one side's quantiles, given the widths of the members that have none."""
+    own = mixed = (2 * side - 1) * widths
+    for kind in range(SAMPLES):
+        if event.sampled >> kind & 1:
+            other = get(event.empirical[kind], side) - event.empirical[kind, 0, 0]
+            mixed += event.weights[RECENT + kind] * (other - own)
+    put(event.quantiles, side, median + mixed)
+
+
 def _calibrate(call: Record) -> None:
     rule, periods = first(call.settings, RULE), view(call.periods, PERIOD)
     errors, horizons = first(call.arrays[0], ERRORS), view(call.arrays[1], HORIZON)
@@ -173,72 +177,64 @@ def _calibrate(call: Record) -> None:
     for event in view(call.events, EVENT):
         median, value = event.forecasts[RESULTS, MEDIAN], event.values[VALUE]
         profile = profiles[phase_of(periods[0], event) if len(periods) else 0]
-        share = (profile.errors + rule.profile_prior) / (
+        usual = (profile.errors + rule.profile_prior) / (
             profile.count + rule.profile_prior
         )
-        recent, count, row = (
-            errors.scale.recent,
-            max(event.count, 1),
-            event.at_hand.members,
-        )
-        row[0], row[1], row[2] = (
-            recent * share,
-            errors.fast * share,
-            errors.slow * share,
-        )
-        row[3] = abs(median) if len(periods) else errors.slow
-        row[4] = abs(median - errors.last)
-        members = get(event.forecasts, MEDIANS)
-        row[5] = total(absolute(otherwise(members, median) - median))
-        row[6] = event.spreads[0]
-        row[7] = event.spreads[2]
-        guides = otherwise(load(row), row[0]) + 0.05 * row[0]
+        # The guides: recent and lasting errors, the level if it has a natural zero,
+        # the members' disagreement, and the spread of the values at this phase.
+        row = event.at_hand.members
+        store(row, errors.scale.recent * usual)
+        row[1] = errors.slow * usual
+        row[2] = abs(median) if len(periods) else row[0]
+        row[3] = total(absolute(get(event.forecasts, MEDIANS) - median))
+        row[4] = event.phase_spread if event.sampled >> SAMPLES - 1 else row[0]
+        guides = load(row) + 0.05 * row[0]
         gains, level = _gains(horizons, event.horizon, rule)
-        score = load(horizons[level].score) + load(rule.handicap)
-        candidates = guides * gains
-        if horizons[0].evidence < 3:
-            unit = lane(candidates, 0)
-        else:
-            unit = total(softmin(score) * minimum(candidates, 30 * lane(candidates, 0)))
-        if event.slot != NOT_PENDING:
-            pending = stored[event.slot]
-            pending.median, pending.unit = median, unit
-            store(pending.guides, guides)
-        # Until a first error is seen, the level is the only guide to their size.
-        wide = (
-            unit
-            if errors.scale.count
-            else 0.1 * abs(median) / count**2 * lane(gains, 0)
-        )
-        wide *= 1 + rule.caution / count
+        units = guides * gains
+        unit = lane(units, 0)
+        if horizons[0].evidence >= 3:
+            weights = softmin(load(horizons[level].score) + load(rule.handicap))
+            unit = total(weights * minimum(units, MOST_DISSENT * unit))
+        if event.slot != NOT_PENDING:  # it needs no quantiles
+            stored[event.slot].median, stored[event.slot].unit = median, unit
+            store(stored[event.slot].guides, guides)
+            continue
+        count, wide = max(event.count, 1), unit
+        if errors.scale.count == 0:  # the level is the only guide to the errors' size
+            wide = 0.1 * abs(median) / count**2 * lane(gains, 0)
+        wide = math.hypot(wide * (1 + rule.caution / count), event.doubt)
         for side in range(2):
-            widths = wide * _multiples(horizons, level, side, rule)
-            put(event.quantiles, side, median + (2 * side - 1) * widths)
-        if np.isnan(value):
+            _spread(event, median, wide * _multiples(horizons, level, side, rule), side)
+        if np.isnan(value) or event.count == 0:
             continue
-        errors.last = value
-        if event.count == 0:
-            continue
-        matured = event.matured | 1
+        matured, error = event.matured | 1, value - median
         while matured:
             slot = lowest_bit(matured)
             matured &= matured - 1
-            centre = median
+            level = slot // SLOTS
             if slot:
                 pending = stored[slot]
-                centre, unit, guides = (
-                    pending.median,
+                error, unit, guides = (
+                    value - pending.median,
                     pending.unit,
                     load(pending.guides),
                 )
+                error -= event.late_median[level] if event.features.length else 0.0
             if unit > TINY:
-                _score(horizons, slot // SLOTS, centre, unit, guides, value, rule)
+                _score(
+                    horizons,
+                    level,
+                    error / unit,
+                    minimum(guides * (1 / unit), 1e150),
+                    rule,
+                )
         error = abs(value - median)
         size = update_scale(errors.scale, error, rule.scale_rate)
         if errors.scale.count:
-            error, newest = min(error, CAP * size), 1 / errors.scale.count
-            errors.fast += max(newest, rule.fast_rate) * (error - errors.fast)
-            errors.slow += max(newest, rule.slow_rate) * (error - errors.slow)
+            error = min(error, CAP * size)
+            errors.slow += max(1 / errors.scale.count, rule.slow_rate) * (
+                error - errors.slow
+            )
             if len(profiles) > 1:
                 profile.errors = rule.profile_discount * profile.errors + error / size
                 profile.count = rule.profile_discount * profile.count + 1

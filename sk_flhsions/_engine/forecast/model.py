@@ -9,6 +9,7 @@ import numpy as np
 from sk_flhsions._engine.forecast import driver, horizons, order, trend
 from sk_flhsions._engine.forecast.constants import FORMS, Constants, defaults
 from sk_flhsions._engine.forecast.events import LEVELS, levels_for
+from sk_flhsions._engine.forecast.library import Library
 from sk_flhsions._engine.forecast.order import Blueprint
 from sk_flhsions._engine.forecast.own_pool import Pool
 from sk_flhsions._engine.forecast.passes import (
@@ -21,6 +22,7 @@ from sk_flhsions._engine.forecast.passes import (
     share_out,
 )
 from sk_flhsions._engine.forecast.periods import Period
+from sk_flhsions._engine.forecast.rows import Rows
 from sk_flhsions._engine.forecast.stage import Room
 from sk_flhsions._engine.forecast.state import Layout, State
 from sk_flhsions._engine.paper.custom import CustomPool
@@ -28,26 +30,6 @@ from sk_flhsions._engine.paper.theory import TheoryPool
 from sk_flhsions._typing import Flags, Floats, Ints
 
 _LEAST_BITS = 4  # of the room for observations, which then doubles as they come
-
-
-class Rows(NamedTuple):
-    """Work for the engine, sorted by series. A row whose value is NaN only asks."""
-
-    series: Ints
-    times: Ints  # in steps; those of a series' values must increase
-    values: Floats
-    features: Floats  # one column for each regressor; NaN is unknown
-    clocks: Ints | None = None  # the steps by the wall clock; by default the times
-    years: Floats | None = None  # with their fractions; only annual periods need them
-
-    def select(self, which: slice | np.ndarray) -> "Rows":
-        fields: list[Any] = [None if own is None else own[which] for own in self]
-        return Rows(*fields)
-
-    def observed(self) -> "Rows":
-        """Return the rows that have a value, without a copy if all do."""
-        missing = np.isnan(self.values)
-        return self.select(~missing) if missing.any() else self
 
 
 class Result(NamedTuple):
@@ -63,10 +45,14 @@ class Model:
     """The stages and constants that a forecaster's series share. It never changes."""
 
     def __init__(
-        self, blueprint: Blueprint, constants: Constants | None = None
+        self,
+        blueprint: Blueprint,
+        constants: Constants | None = None,
+        library: Library | None = None,
     ) -> None:
         self.blueprint, self.bounds = blueprint, blueprint.bounds
         self.constants = defaults() if constants is None else constants
+        self.library = library or Library.empty()
         self._layouts: dict[tuple[tuple[Period, ...], int], Layout] = {}
         self._blanks: dict[tuple[Period, ...], State] = {}
         self._trays: list[Tray] = []  # those not in use
@@ -78,16 +64,20 @@ class Model:
         self._block = max(BLOCK // cost, 1)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Model, (self.blueprint, self.constants)
+        return Model, (self.blueprint, self.constants, self.library)
 
     def layout(self, periods: tuple[Period, ...], observed: int) -> Layout:
         """Return the layout for so many observations. Its ``size`` is in bytes."""
         key = periods, max(int(observed).bit_length(), _LEAST_BITS)
         if key not in self._layouts:
-            rounds, parts = 2 ** key[1] - 1, (self.blueprint, self.constants)
+            rounds, shelf = 2 ** key[1] - 1, self.library.profiles(periods)
             room = Room(periods, self.blueprint.width, rounds, levels_for(rounds))
-            point = dict(order.point_stages(parts[0], room, parts[1]))
-            spread = dict(order.spread_stages(parts[0], room, parts[1]))
+            point = dict(
+                order.point_stages(self.blueprint, room, self.constants, shelf)
+            )
+            spread = dict(
+                order.spread_stages(self.blueprint, room, self.constants, shelf)
+            )
             self._layouts.setdefault(key, Layout(room, point | spread, len(point)))
         return self._layouts[key]
 

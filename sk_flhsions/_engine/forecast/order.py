@@ -7,22 +7,39 @@ from typing import NamedTuple
 from sk_flhsions._engine.forecast import (
     clock,
     effects,
-    events,
+    empirical,
+    guard,
     horizons,
     intervals,
+    lags,
+    means,
     medians,
     naive,
+    neighbours,
     own_pool,
     seasons,
     trend,
 )
 from sk_flhsions._engine.forecast.constants import FORMS, Constants
+from sk_flhsions._engine.forecast.events import (
+    CHANNELS,
+    LAG,
+    LAG_X,
+    LIBRARY,
+    MEAN,
+    MEMBERS,
+    PHASE,
+    PLAIN,
+    POOLS,
+    RESULTS,
+    TREND,
+)
 from sk_flhsions._engine.forecast.stage import Room, Stage
+from sk_flhsions._typing import Floats, Records
 from sk_flhsions.aggregators._lifetimes import SCHEDULES
 from sk_flhsions.learners import Learner
 
 Stages = Iterator[tuple[str, Stage]]  # a name is the prefix of the stage's saved arrays
-_OPEN = (-math.inf, math.inf)
 
 
 class Blueprint(NamedTuple):
@@ -41,40 +58,61 @@ class Blueprint(NamedTuple):
         return isinstance(self.learner, str) and not self.theory
 
 
-def point_stages(plan: Blueprint, room: Room, constants: Constants) -> Stages:
-    """Yield the stages that lead to ``predict``."""
-    low, high = plan.bounds
+def point_stages(
+    plan: Blueprint, room: Room, constants: Constants, profiles: Floats | None
+) -> Stages:
+    """Yield the stages that lead to ``predict``. ``profiles`` are the library's."""
     if room.periods:
         yield "clock", clock.stage(room, constants["clock"])
-    if room.width:
-        yield (
-            "effects",
-            effects.stage(room, constants["effects"], constants["effect_blend"]),
-        )
-        # What the regressors leave is not bound by the limits of the series itself.
-        yield from _trend_stages(plan, room, constants, "", events.TREND, _OPEN)
-        yield "effects_back", effects.restoring(plan.bounds)
-    else:
-        yield from _trend_stages(plan, room, constants, "", events.TREND, plan.bounds)
-    yield (
-        "mean",
-        horizons.stage(
-            room,
-            constants["mean_blend"],
-            source=events.MEMBERS,
-            value=events.VALUE,
-            target=events.RESULTS,
-            lane=events.MEAN,
-            low=low,
-            high=high,
-        ),
-    )
+    yield from _trend_members(plan, room, constants)
+    if plan.is_tuned:
+        yield "lags", lags.stage(room, constants["lags"], LAG)
+        yield "means", means.stage(room, constants["means"])
+    if plan.is_tuned and room.width:
+        yield "lags_x", lags.stage(room, constants["lags"], LAG_X)
+    if profiles is not None and not plan.theory:
+        yield "neighbours", neighbours.stage(profiles)
+    rule = _without_absent(constants["mean_blend"], plan, room, profiles)
+    yield "mean", horizons.stage(room, rule, MEMBERS, (RESULTS, MEAN), plan.bounds)
+    if not plan.theory and all(map(math.isfinite, plan.bounds)):
+        yield "guard", guard.stage(room, plan.bounds)
 
 
-def spread_stages(plan: Blueprint, room: Room, constants: Constants) -> Stages:
+def spread_stages(
+    plan: Blueprint, room: Room, constants: Constants, profiles: Floats | None
+) -> Stages:
     """Yield the stages that then give the quantiles. None moves the point forecast."""
-    yield "median", medians.stage(room, constants["median_blend"])
+    if plan.is_tuned:
+        yield "empirical", empirical.stage(room, constants["empirical"])
+    rule = _without_absent(constants["median_blend"], plan, room, profiles)
+    yield "median", medians.stage(room, rule)
     yield "intervals", intervals.stage(room, constants["intervals"])
+
+
+def _without_absent(
+    rule: Records, plan: Blueprint, room: Room, profiles: Floats | None
+) -> Records:
+    """Return a blend's rule, with no prior weight on lanes that no stage fills."""
+    rule = rule.copy()
+    absent = [] if room.width else [PLAIN, LAG_X]
+    absent += [LIBRARY] * (profiles is None) + [PHASE] * (not room.periods)
+    rule["handicap"][:, absent] = horizons.ABSENT
+    return rule
+
+
+def _trend_members(plan: Blueprint, room: Room, constants: Constants) -> Stages:
+    if not room.width:
+        yield from _trend_stages(plan, room, constants, "", TREND, plan.bounds)
+        return
+    if plan.is_tuned:
+        yield from _trend_stages(plan, room, constants, "plain_", PLAIN, plan.bounds)
+    yield (
+        "effects",
+        effects.stage(room, constants["effects"], constants["effect_blend"]),
+    )
+    # What the regressors leave is not bound by the limits of the series itself.
+    yield from _trend_stages(plan, room, constants, "", TREND, (-math.inf, math.inf))
+    yield "effects_back", effects.restoring(plan.bounds)
 
 
 def _trend_stages(
@@ -88,26 +126,14 @@ def _trend_stages(
     """Yield a *channel* for each form of season, and the blend of those channels."""
     is_blended = plan.is_tuned and bool(room.periods)
     forms = FORMS[: int(constants["channels"]["count"][0]) if is_blended else 1]
-    clip = {"low": bounds[0], "high": bounds[1]}
     for place, form in enumerate(forms):
         name = f"{prefix}{form}_"
         if room.periods:
             yield name + "seasons", seasons.stage(room, place, constants["seasons"])
         yield name + "pools", _pools(plan, room, constants)
-        row, lane = (events.CHANNELS, place) if is_blended else (events.MEMBERS, member)
-        yield (
-            name + "blend",
-            horizons.stage(
-                room,
-                constants["pool_blend"],
-                source=events.POOLS,
-                value=events.ADJUSTED,
-                target=row,
-                lane=lane,
-                restores=True,
-                **clip,
-            ),
-        )
+        target = (CHANNELS, place) if is_blended else (MEMBERS, member)
+        rule = constants["pool_blend"]
+        yield name + "blend", horizons.stage(room, rule, POOLS, target, bounds)
     if not is_blended:
         return
     ends = sorted({0, len(room.periods) - 1})
@@ -117,15 +143,7 @@ def _trend_stages(
     rule["handicap"][:, len(FORMS) + len(ends) :] = horizons.ABSENT
     yield (
         prefix + "channels",
-        horizons.stage(
-            room,
-            rule,
-            source=events.CHANNELS,
-            value=events.REST,
-            target=events.MEMBERS,
-            lane=member,
-            **clip,
-        ),
+        horizons.stage(room, rule, CHANNELS, (MEMBERS, member), bounds),
     )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from sk_flhsions._engine.forecast.events import ADJUSTED, POOLS
 from sk_flhsions._engine.forecast.stage import Stage
+from sk_flhsions._engine.paper.bounds import Bounds, from_unit, to_unit
 from sk_flhsions._engine.paper.custom import CustomPool
 from sk_flhsions._engine.paper.theory import TheoryPool
 from sk_flhsions._typing import Records
@@ -19,12 +20,8 @@ Pool: TypeAlias = TheoryPool | CustomPool
 STAGE = Stage(None, np.zeros(0), {})
 
 
-def run(pool: Pool, events: Records, bounds: tuple[float, float] | None) -> None:
+def run(pool: Pool, events: Records, bounds: Bounds) -> None:
     """Write the pool's forecast into each event, and learn its value."""
-    low, high = bounds or (-1.0, 1.0)
-    middle, radius = low / 2 + high / 2, high / 2 - low / 2
-    values = events["values"][:, ADJUSTED]
-    if bounds:
-        values = np.clip((values - middle) / radius, -1, 1)
+    values = to_unit(events["values"][:, ADJUSTED], bounds)
     forecasts = pool.run(events["time"].copy(), np.ones((len(events), 1)), values)
-    events["forecasts"][:, POOLS] = (middle + radius * forecasts)[:, np.newaxis]
+    events["forecasts"][:, POOLS] = from_unit(forecasts, bounds)[:, np.newaxis]

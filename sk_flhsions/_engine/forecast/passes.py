@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sk_flhsions._engine.core.lanes import WIDTH
 from sk_flhsions._engine.core.memory import address_of
 from sk_flhsions._engine.forecast import own_pool
 from sk_flhsions._engine.forecast.driver import FEATURES, JOB, drive
 from sk_flhsions._engine.forecast.events import EVENT, LEVELS
-from sk_flhsions._engine.forecast.stage import CALL
+from sk_flhsions._engine.forecast.stage import CALL, SCRATCH
 from sk_flhsions._engine.forecast.state import State
 from sk_flhsions._typing import Floats, Ints
 
@@ -48,6 +49,8 @@ class Work(NamedTuple):
 class _Workspace(threading.local):
     def __init__(self) -> None:
         self.events, self.call = np.zeros(_EVENTS, EVENT), np.zeros(1, CALL)
+        self.scratch = np.empty((SCRATCH, WIDTH))
+        self.call["scratch"] = address_of(self.scratch), SCRATCH
 
 
 _workspace = _Workspace()
@@ -110,7 +113,7 @@ def _run_around_pool(work: Work, state: State, rows: range, stages: int) -> None
     assert pool is not None
     place = [stage.function for stage in layout.stages.values()].index(None)
     events = np.zeros(min(len(rows), _POOL_ROWS) * LEVELS, EVENT)
-    span, call = (address_of(buffer), layout.size), np.zeros(1, CALL)
+    span, call = (address_of(buffer), layout.size), _workspace.call
     for start in rows[::_POOL_ROWS]:
         edges = start, min(start + _POOL_ROWS, rows.stop)
         job = span, layout.calls(0, place), *edges, work.levels, layout.year_step, 0

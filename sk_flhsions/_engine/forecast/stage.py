@@ -15,7 +15,8 @@ from sk_flhsions._engine.core.memory import SPAN
 from sk_flhsions._engine.forecast.periods import Period
 from sk_flhsions._typing import Records
 
-MOST_ARRAYS = 6
+MOST_ARRAYS = 7
+SCRATCH = 6000
 FLOAT = np.dtype("f8")
 CALL = np.dtype(
     [
@@ -23,6 +24,7 @@ CALL = np.dtype(
         ("events", SPAN),
         ("settings", SPAN),
         ("periods", SPAN),  # the series' own, as ``periods.PERIOD``
+        ("scratch", SPAN),  # ``SCRATCH`` rows of lanes, which keep nothing
         ("arrays", SPAN, (MOST_ARRAYS,)),
     ]
 )

@@ -15,7 +15,7 @@ from sk_flhsions._saving.arrays import Arrays, flatten, records
 from sk_flhsions._typing import Floats, Ints, Records
 from sk_flhsions.aggregators._lifetimes import PAE, SCHEDULES, most_alive
 
-_CLOCK = np.dtype(
+CLOCK = np.dtype(
     [("rounds", "i8"), ("time", "i8"), ("alive", "i8"), ("max_regret", "f8")]
 )
 
@@ -56,7 +56,7 @@ class TheoryPool:
         self._aggregator = aggregator
         self._size = n_features * (degree + 1)
         self._features = np.zeros(n_features)  # of the last row learnt
-        self._clock = np.array([(0, 0, 1, 2 * theory_experts.BOUND)], dtype=_CLOCK)
+        self._clock = np.array([(0, 0, 1, 2 * theory_experts.BOUND)], dtype=CLOCK)
         # A width that is too large is refused now, and not some rows into a stream.
         self._check_memory(most_alive(SCHEDULES["aflh"], 2**15))
         self._experts = self._allocate(1)
@@ -77,7 +77,7 @@ class TheoryPool:
             self._reserve(rounds + len(learnt))
             self._features[:] = features[learnt[-1]]
         played = np.empty(len(times))
-        _run(
+        play(
             self._learner,
             SCHEDULES[self._aggregator],
             self._clock,
@@ -173,7 +173,7 @@ _predict = kernel(theory_experts.predict)
 
 
 @kernel
-def _run(
+def play(
     learner: int,
     schedule: int,
     clocks: Records,

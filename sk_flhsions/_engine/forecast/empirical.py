@@ -1,0 +1,121 @@
+"""Members that forecast the quantiles of past values: recent, lasting, and by phase.
+
+Input: ``event.values[VALUE]``. Outputs: ``event.empirical`` and ``event.ties``, and
+three lanes of ``event.forecasts[MEDIANS]``. They never leave the range of the data.
+Update: a sample is a few weighted *atoms*, in order. A value joins an equal atom or
+becomes one, and older weights are discounted. When there are too many, the neighbours
+whose merging moves least weight least far become one, with a width. So counts stay
+exact, and keep their mass at zero.
+"""
+
+import numpy as np
+
+from sk_flhsions._engine.core.jit import Record, inline
+from sk_flhsions._engine.core.lanes import WIDTH, get, put
+from sk_flhsions._engine.core.memory import first, table, view
+from sk_flhsions._engine.forecast.distribution import PROBABILITIES
+from sk_flhsions._engine.forecast.events import EVENT, MEDIANS, RECENT, SAMPLES, VALUE
+from sk_flhsions._engine.forecast.means import SETTINGS, phased
+from sk_flhsions._engine.forecast.periods import PERIOD, phase_of
+from sk_flhsions._engine.forecast.stage import Room, Stage
+from sk_flhsions._typing import Records
+
+ATOMS = 16
+ATOM = np.dtype([("value", "f8"), ("weight", "f8"), ("width", "f8")])
+SAMPLE = np.dtype(
+    [
+        ("count", "f8"),
+        ("size", "i8"),
+        ("knots", "f8", (2, WIDTH)),  # as ``event.quantiles``
+        ("ties", "f8"),  # the weight of values that repeat the median
+        ("spread", "f8"),  # mean distance from the median
+    ]
+)
+
+
+def stage(room: Room, rule: Records) -> Stage:
+    """Return the stage that gives the three sets of quantiles."""
+    settings, phases = phased(room, rule)
+    count = SAMPLES - 1 + phases
+    arrays = {"samples": (SAMPLE, (count,)), "atoms": (ATOM, (count, ATOMS + 1))}
+    return Stage(_sample, settings, arrays)
+
+
+@inline
+def _add(sample: Record, atoms: Records, value: float, share: float) -> None:
+    """Give ``value`` that share of the weight, which always adds up to 1."""
+    place = 0
+    for index in range(sample.size):
+        atoms[index].weight = atoms[index].weight * (1 - share) + 1e-30
+        place += atoms[index].value < value
+    if place < sample.size and atoms[place].value == value:
+        atoms[place].weight += share
+        return
+    for index in range(sample.size, place, -1):
+        atoms[index] = atoms[index - 1]
+    atoms[place].value, atoms[place].weight, atoms[place].width = value, share, 0.0
+    if sample.size < ATOMS:
+        sample.size += 1
+        return
+    least = np.inf
+    for index in range(ATOMS):
+        low, high = atoms[index], atoms[index + 1]
+        cost = min(low.weight, high.weight) * (high.value - low.value)
+        place, least = (index, cost) if cost < least else (place, least)
+    low, high = atoms[place], atoms[place + 1]
+    part, gap = high.weight / (low.weight + high.weight), high.value - low.value
+    low.value += part * gap
+    low.weight += high.weight
+    low.width += part * (high.width - low.width)
+    low.width = max(low.width, min(part, 1 - part) * gap * 2)
+    for index in range(place + 1, ATOMS):
+        atoms[index] = atoms[index + 1]
+
+
+@inline
+def _summarise(sample: Record, atoms: Records, share: float) -> None:
+    index, below, last = 0, 0.0, sample.size - 1
+    for knot in range(len(PROBABILITIES)):
+        level = PROBABILITIES[knot]
+        while index < last and below + atoms[index].weight < level - 1e-9:
+            below += atoms[index].weight
+            index += 1
+        atom = atoms[index]
+        value = atom.value + atom.width * (2 * (level - below) / atom.weight - 1)
+        value = min(
+            max(value, atoms[max(index - 1, 0)].value),
+            atoms[min(index + 1, last)].value,
+        )
+        if knot == WIDTH - 1:
+            sample.ties = max(atom.weight - share, 0.0) if atom.width == 0 else 0.0
+        sample.knots[int(knot >= WIDTH), abs(knot - WIDTH + 1)] = value
+    median = sample.knots[1, 0] = sample.knots[0, 0]
+    spread = 0.0
+    for index in range(sample.size):
+        spread += atoms[index].weight * abs(atoms[index].value - median)
+    sample.spread = spread
+
+
+def _sample(call: Record) -> None:
+    rule, periods = first(call.settings, SETTINGS), view(call.periods, PERIOD)
+    samples, atoms = (
+        view(call.arrays[0], SAMPLE),
+        table(call.arrays[1], ATOM, (ATOMS + 1,)),
+    )
+    for event in view(call.events, EVENT):
+        value = event.values[VALUE]
+        for kind in range(min(len(samples), SAMPLES)):
+            phase = phase_of(periods[rule.which], event) if kind == SAMPLES - 1 else 0
+            own = samples[kind + phase]
+            if own.count >= rule.least_counts[kind]:
+                event.forecasts[MEDIANS, RECENT + kind] = own.knots[0, 0]
+                event.phase_spread = own.spread  # the last kind's stays
+                event.ties[RECENT + kind] = own.ties
+                event.sampled |= 1 << kind
+                for side in range(2):
+                    put(event.empirical[kind], side, get(own.knots, side))
+            if not np.isnan(value):
+                own.count += 1
+                share = rule.rates[kind] / (1 - (1 - rule.rates[kind]) ** own.count)
+                _add(own, atoms[kind + phase], value, share)
+                _summarise(own, atoms[kind + phase], share)

@@ -1,0 +1,114 @@
+"""The guard, which gives ``predict`` the guarantee of the paper's algorithm.
+
+Input and output: the mean in ``event.forecasts[RESULTS]``.
+Update: Vovk's aggregating algorithm on that forecast and on the paper's, in [-1, 1].
+The log odds of the paper's rise by RATE times its gain in squared loss. The forecast is
+(g(-1) - g(1)) / 4, where g(y) = -ln(sum of weight * exp(-RATE * loss at y)) / RATE.
+docs/algorithm.md has the bound and its proof.
+"""
+
+import math
+
+import numpy as np
+
+from sk_flhsions._engine.core.jit import Record, inline
+from sk_flhsions._engine.core.lifetimes import LIFE
+from sk_flhsions._engine.core.memory import first, table, view
+from sk_flhsions._engine.forecast.events import EVENT, MEAN, NOT_PENDING, RESULTS, VALUE
+from sk_flhsions._engine.forecast.stage import FLOAT, Room, Stage
+from sk_flhsions._engine.paper.bounds import span
+from sk_flhsions._engine.paper.theory import CLOCK, play
+from sk_flhsions._engine.paper.theory_experts import SIONS
+from sk_flhsions.aggregators._lifetimes import AFLH, most_alive
+
+RATE = 0.5  # the largest at which squared loss on [-1, 1] is mixable
+# The paper's first weight. It is so small that, even inside very loose bounds, the
+# guard moves no forecast until the paper's algorithm has earned it.
+PRIOR = 1e-20
+_LOG_PRIOR = math.log(PRIOR)
+_SIZE = 2  # coefficients of an expert: a level and a slope
+_INTEGER = np.dtype("i8")
+
+
+def stage(room: Room, bounds: tuple[float, float]) -> Stage:
+    """Return the stage that mixes in ``tuning="theory"``'s default forecast."""
+    slots = most_alive(AFLH, room.rounds + 1) + 1
+    arrays = {
+        "gain": (FLOAT, (1,)),  # RATE times the paper's lead in loss
+        "clock": (CLOCK, (1,)),
+        "lives": (LIFE, (slots,)),
+        "weights": (FLOAT, (slots,)),
+        "scores": (FLOAT, (slots, 1)),
+        "coefficients": (FLOAT, (slots, _SIZE)),
+        "factors": (FLOAT, (slots, _SIZE, _SIZE)),
+    }
+    return Stage(_guard, np.array([*bounds, *span(bounds)]), arrays)
+
+
+@inline
+def _gain(own: float, paper: float, target: float) -> float:
+    return RATE * ((own - target) ** 2 - (paper - target) ** 2)
+
+
+@inline
+def _softplus(x: float) -> float:
+    return max(x, 0.0) + math.log1p(math.exp(-abs(x)))
+
+
+def _guard(call: Record) -> None:
+    settings, arrays = view(call.settings, FLOAT), call.arrays
+    low, high, middle, radius = settings[0], settings[1], settings[2], settings[3]
+    gain, clocks = view(arrays[0], FLOAT), view(arrays[1], CLOCK)
+    lives, weights = view(arrays[2], LIFE), view(arrays[3], FLOAT)
+    scores, coefficients = (
+        table(arrays[4], FLOAT, (1,)),
+        table(arrays[5], FLOAT, (_SIZE,)),
+    )
+    factors, work = (
+        table(arrays[6], FLOAT, (_SIZE, _SIZE)),
+        table(call.scratch, FLOAT, (_SIZE,)),
+    )
+    cells, times = table(call.scratch, FLOAT, (1,)), view(call.scratch, _INTEGER)[4:5]
+    ones, target, played, spare = (
+        cells[5:6],
+        cells[6],
+        cells[7],
+        view(call.scratch, FLOAT)[8:],
+    )
+    ones[0, 0] = 1.0
+    for event in view(call.events, EVENT):
+        if event.slot != NOT_PENDING:
+            continue
+        value, has_started = event.values[VALUE], first(arrays[1], CLOCK).rounds > 0
+        times[0], target[0] = event.time, value
+        if not np.isnan(value):
+            target[0] = min(
+                max((min(max(value, low), high) - middle) / radius, -1.0), 1.0
+            )
+        play(
+            SIONS,
+            AFLH,
+            clocks,
+            lives,
+            weights,
+            scores,
+            coefficients,
+            factors,
+            times,
+            ones,
+            target,
+            played,
+            spare,
+            work[:2],
+        )
+        if not has_started:
+            continue
+        forecast, odds = event.forecasts[RESULTS, MEAN], _LOG_PRIOR + gain[0]
+        own, paper = (forecast - middle) / radius, min(max(played[0], -1.0), 1.0)
+        pull = _softplus(odds + _gain(own, paper, 1.0)) - _softplus(
+            odds + _gain(own, paper, -1.0)
+        )
+        forecast += radius * pull / (4 * RATE)
+        event.forecasts[RESULTS, MEAN] = min(max(forecast, low), high)
+        if not np.isnan(value):
+            gain[0] += _gain(own, paper, target[0])

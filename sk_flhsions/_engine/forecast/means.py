@@ -1,0 +1,64 @@
+"""Members that forecast a mean of past values: recent, lasting, and at the phase.
+
+Input: ``event.values[VALUE]``. Outputs: three lanes of ``event.forecasts[MEMBERS]``.
+Update: mean += max(rate, 1 / count) (value - mean). They suit sparse and skewed
+series, whose rare large values the robust members take for outliers.
+"""
+
+import numpy as np
+
+from sk_flhsions._engine.core.jit import Record
+from sk_flhsions._engine.core.memory import first, view
+from sk_flhsions._engine.forecast.events import EVENT, MEMBERS, RECENT, SAMPLES, VALUE
+from sk_flhsions._engine.forecast.periods import PERIOD, phase_of
+from sk_flhsions._engine.forecast.stage import Room, Stage, joined
+from sk_flhsions._typing import Records
+
+MEAN = np.dtype([("count", "f8"), ("mean", "f8")])
+RANGE = np.dtype([("low", "f8"), ("high", "f8")])
+RULE = np.dtype(
+    [
+        ("rates", "f8", (SAMPLES,)),
+        ("least_counts", "f8", (SAMPLES,)),  # values before a member has an opinion
+        ("wild", "f8"),  # most ranges by which a value may lie outside those so far
+        ("period", "i8"),
+    ]
+)
+SETTINGS = np.dtype([*RULE.descr, ("which", "i8")])
+
+
+def phased(room: Room, rule: Records) -> tuple[Records, int]:
+    """Return ``rule`` with the period whose phases are kept apart, and their number."""
+    usual = [place for place, own in enumerate(room.periods) if not own.annual]
+    which = usual[-1] if usual and rule["period"][0] else 0
+    phases = room.periods[which].phases if room.periods else 0
+    return joined(rule, np.array([which], [("which", "i8")])), phases
+
+
+def stage(room: Room, rule: Records) -> Stage:
+    """Return the stage that gives the three means."""
+    settings, phases = phased(room, rule)
+    arrays = {"means": (MEAN, (SAMPLES - 1 + phases,)), "range": (RANGE, (1,))}
+    return Stage(_average, settings, arrays)
+
+
+def _average(call: Record) -> None:
+    rule, periods = first(call.settings, SETTINGS), view(call.periods, PERIOD)
+    means, seen = view(call.arrays[0], MEAN), first(call.arrays[1], RANGE)
+    for event in view(call.events, EVENT):
+        value = event.values[VALUE]
+        if not np.isnan(value):
+            if means[0].count == 0:
+                seen.low = seen.high = value
+            if seen.high > seen.low:
+                most = rule.wild * (seen.high - seen.low)
+                value = min(max(value, seen.low - most), seen.high + most)
+            seen.low, seen.high = min(seen.low, value), max(seen.high, value)
+        for kind in range(min(len(means), SAMPLES)):
+            phase = phase_of(periods[rule.which], event) if kind == SAMPLES - 1 else 0
+            own = means[kind + phase]
+            if own.count >= rule.least_counts[kind]:
+                event.forecasts[MEMBERS, RECENT + kind] = own.mean
+            if not np.isnan(value):
+                own.count += 1
+                own.mean += max(rule.rates[kind], 1 / own.count) * (value - own.mean)
