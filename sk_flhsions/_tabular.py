@@ -73,7 +73,7 @@ class TabularEstimator(Versioned, BaseEstimator):
     def _draft(self) -> Self:
         """Return an estimator whose attributes can be set without touching these."""
         draft = object.__new__(type(self))
-        vars(draft).update(vars(self))
+        draft.__dict__.update(self.__dict__)
         return draft
 
     def _check_settings(self, learner: str, sketch_size: int | None = None) -> Settings:

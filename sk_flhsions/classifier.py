@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import ClassifierMixin
 
-from sk_flhsions._engine.regression.scoring import LEAST_CHANCE
+from sk_flhsions._engine.regression.softmax import write_probabilities
 from sk_flhsions._inputs.features import (
     number_labels,
     plain_labels,
@@ -263,7 +263,7 @@ class FLHSIONSClassifier(ClassifierMixin, TabularEstimator):
         chances = draft._run(
             rows, draft._targets(number_labels(labels, draft.classes_))
         )
-        self.__dict__ = vars(draft)
+        self.__dict__ = draft.__dict__
         return chances
 
     def _start(self) -> None:
@@ -295,7 +295,6 @@ class FLHSIONSClassifier(ClassifierMixin, TabularEstimator):
 
 def _normalise(chances: Floats) -> Floats:
     """Turn the models' outputs into probabilities that are positive and sum to 1."""
-    chances = np.minimum(np.maximum(chances, LEAST_CHANCE), 1 - LEAST_CHANCE)
-    if chances.shape[1] == 1:
-        return np.concatenate([1 - chances, chances], axis=1)
-    return chances / chances.sum(axis=1, keepdims=True)
+    probabilities = np.empty((len(chances), max(chances.shape[1], 2)))
+    write_probabilities(chances, probabilities)
+    return probabilities

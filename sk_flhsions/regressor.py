@@ -227,7 +227,7 @@ class FLHSIONSRegressor(RegressorMixin, TabularEstimator):
                 f"expecting {len(self._models)} targets as input."
             )
         predictions = draft._run(rows, columns)
-        self.__dict__ = vars(draft)
+        self.__dict__ = draft.__dict__
         return predictions
 
     def _start(self, n_targets: int) -> None:

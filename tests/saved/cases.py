@@ -280,6 +280,11 @@ CASES = {
         of(Forecaster, sp=4, **LIGHT), times=HOURS, regressors=1, **HIERARCHY
     ),
     "auto": Series(of(Forecaster, sp="auto", **LIGHT), 110, 2, HOURS, pair),
+    "regressor_gaps": Regressor(
+        of(flh.FLHSIONSRegressor, horizon=1),
+        features=np.where(X > 0.95, np.nan, X),
+        since=2,
+    ),
     "fraction": Series(of(Forecaster, sp=4.35), since=2),
     "sparse": Series(of(Forecaster, sp=7, bounds=(0, None)), 90, 2, DAILY, sparse),
     "pretrained": Series(pretrained, 3, 2),

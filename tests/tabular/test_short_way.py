@@ -1,4 +1,4 @@
-"""The short way for a few rows gives the general path's results, warnings and errors."""
+"""The short way for few rows gives the general path's results, warnings and errors."""
 
 import copy
 import warnings

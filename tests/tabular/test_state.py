@@ -1,4 +1,4 @@
-"""Calls are all or nothing, copies are independent, and pickles name nothing private."""
+"""Calls are all or nothing, copies are independent, and pickles are plain."""
 
 import copy
 import pickle

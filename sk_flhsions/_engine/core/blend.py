@@ -100,7 +100,7 @@ def add_losses(
     score: Record,
     losses: Lanes,
     advantage: float,
-    steps: int,
+    steps: float,
     rule: Record,
 ) -> None:
     """Add the members' losses, and the lasting mixture's gain on the recent one.
@@ -122,7 +122,7 @@ def score_pending(
     pending: Record,
     value: float,
     weight: float,
-    steps: int,
+    steps: float,
     rule: Record,
 ) -> None:
     """Score a pending forecast on squared error, in units of the blend's own error.

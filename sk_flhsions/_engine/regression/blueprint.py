@@ -41,7 +41,7 @@ class Blueprint(NamedTuple):
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> Self:
         """Undo ``to_plain``."""
-        return cls(**plain | {"settings": Settings(**plain["settings"])})
+        return cls(**plain)._replace(settings=Settings(**plain["settings"]))
 
     def _new_model(self) -> AnyModel:
         settings, _, learner, bounds = self

@@ -127,6 +127,26 @@ def repair(expert: Floats, direction: Floats, leverage: Lanes) -> Lanes:
 
 
 @inline
+def _downdate(expert: Floats, direction: Floats, shrink: Lanes, drift: Floats) -> None:
+    """Add ``diag(drift) - shrink d d'`` to the inverse curvature, by pairs of rows."""
+    size = len(direction)
+    if size & 1:
+        along = get(direction, 0)
+        add_to(expert, entry(size, 0, 0), get(drift, 0) - shrink * along * along)
+    for i in range(size & 1, size, 2):
+        upper, lower = entry(size, i, 0), entry(size, i + 1, 0)
+        first, second = get(direction, i), get(direction, i + 1)
+        above, below = shrink * first, shrink * second
+        for j in range(i):
+            along = get(direction, j)
+            put(expert, upper + j, get(expert, upper + j) - above * along)
+            put(expert, lower + j, get(expert, lower + j) - below * along)
+        add_to(expert, upper + i, get(drift, i) - above * first)
+        put(expert, lower + i, get(expert, lower + i) - below * first)
+        add_to(expert, lower + i + 1, get(drift, i + 1) - below * second)
+
+
+@inline
 def newton_step(
     expert: Floats,
     tail: Floats,
@@ -143,12 +163,8 @@ def newton_step(
     size = len(direction)
     shrink = shrink * _KEPT
     for i in range(size):
-        along, row = get(direction, i), entry(size, i, 0)
-        add_to(expert, COEFFICIENTS + i, step * along)
-        gain = shrink * along
-        for j in range(i):
-            put(expert, row + j, get(expert, row + j) - gain * get(direction, j))
-        add_to(expert, row + i, get(drift, i) - gain * along)
+        add_to(expert, COEFFICIENTS + i, step * get(direction, i))
+    _downdate(expert, direction, shrink, drift)
     add_to(expert, AGE, repeat(1.0))
     if len(tail):
         variance, coefficients = get(expert, TAIL_VARIANCE), expert[tail_start(size) :]

@@ -74,7 +74,7 @@ def moves_frame(columns: Records, count: int, values: Floats) -> bool:
 
 @inline
 def _spread(old: float, kept: float, gap: float, share: float) -> float:
-    """Return ``sqrt(kept old^2 + share gap^2)``, even where the squares would vanish."""
+    """Return ``sqrt(kept old^2 + share gap^2)``, even if the squares would vanish."""
     if 0 < max(old, abs(gap)) < _LEAST_SQUARED:
         return math.hypot(math.sqrt(kept) * old, math.sqrt(share) * gap)
     return math.sqrt(kept * old * old + share * gap * gap)

@@ -1,7 +1,8 @@
 """The tuned constants of the regressor and the classifier.
 
 They rest on measurement: the streams in ``benchmarks``, and synthetic ones with no
-drift, steady drift, jumps, heavy tails, autocorrelated noise and useless columns.
+drift, steady drift, jumps, heavy tails, autocorrelated noise, outages and useless
+columns. The softmax's were set on blobs and on scikit-learn's small tables.
 Variances are those of coefficients on standardised columns, in units of the noise's
 variance, or for a classifier in squared logits. Those of features are totals, shared
 among the columns, so that a pool behaves alike at any width.

@@ -18,7 +18,7 @@ from sk_flhsions._engine.core.scale import SCALE, update_scale
 DEPTH = 22 * WIDTH  # a week of hours and a little more
 RESIDUALS = np.dtype(
     [
-        ("history", "f8", (DEPTH,)),  # h, newest first
+        ("history", "f8", (1 + DEPTH,)),  # a place for the next z, then h, newest first
         ("coefficients", "f8", (DEPTH,)),  # w
         ("shrunk", "f8", (DEPTH,)),  # u
         ("energy", "f8"),  # h . h
@@ -50,18 +50,17 @@ def learn_residual(state: Record, error: float) -> None:
     # No step overshoots, as in normalised LMS.
     step = rate * (z - state.expected) / max(_VARIANCE, rate * state.energy)
     history, expected, energy = state.history, repeat(0.0), repeat(0.0)
-    for at in range(0, DEPTH, WIDTH):
-        w = load(state.coefficients[at:])
-        w += step * load(history[at:]) + rate * (load(state.shrunk[at:]) - w) + 1e-100
-        store(state.coefficients[at:], w)
-        store(state.shrunk[at:], w * maximum(1 - 2 * rate / (w * w + 1e-30), 0))
-    for lag in range(DEPTH - 1, 0, -1):
-        history[lag] = history[lag - 1]
     history[0] = z
-    for at in range(0, DEPTH, WIDTH):
-        h = load(history[at:])
-        expected += h * load(state.shrunk[at:])
-        energy += h * h
+    for at in range(DEPTH - WIDTH, -1, -WIDTH):  # backwards, as h moves along by one
+        old, new = load(history[at + 1 :]), load(history[at:])
+        w = load(state.coefficients[at:])
+        w += step * old + rate * (load(state.shrunk[at:]) - w) + 1e-100
+        u = w * maximum(1 - 2 * rate / (w * w + 1e-30), 0)
+        store(state.coefficients[at:], w)
+        store(state.shrunk[at:], u)
+        store(history[at + 1 :], new)
+        expected += new * u
+        energy += new * new
     state.expected, state.energy = total(expected), total(energy)
     gain = min(max(state.agreement / (state.power + _GAIN_PRIOR), 0), _MOST_GAIN)
     state.forecast = gain * state.expected * scale

@@ -26,13 +26,12 @@ from sk_flhsions._engine.regression.persistence import hedge, reserve
 from sk_flhsions._engine.regression.state import State, Work
 from sk_flhsions._typing import Floats
 
-LEAST_CHANCE = 1e-12
 _QUICK_RATE = 0.02
 
 
 @inline
 def _log_loss(probability: float) -> float:
-    return -math.log(max(probability, LEAST_CHANCE))
+    return -math.log(max(probability, softmax.LEAST_CHANCE))
 
 
 @inline
@@ -104,7 +103,7 @@ def _lower_scale(scale: Record, quick: Record, error: float) -> None:
 def score_row(
     state: State, recipe: Record, rule: Record, worth: float, work: Work
 ) -> None:
-    """Score the pools on the row that was read, whose noise has a precision of ``worth``."""
+    """Score the pools on the row that was read. Gaps leave it ``worth`` of a row."""
     score, pending, members = state.score[0], work.pending[0], work.classes[-1]
     targets, is_late = work.values[: len(members)], state.snapshots.shape[1] > 0
     first, stop, weight, steps = 0, 1, 1.0, 1.0

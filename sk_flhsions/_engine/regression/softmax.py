@@ -10,7 +10,7 @@ are dropped, so the cost is linear in their number. An expert's weight is multip
 the probability that it gave to y. Each class holds a copy of that weight.
 """
 
-from sk_flhsions._engine.core.jit import Record, inline
+from sk_flhsions._engine.core.jit import Record, inline, kernel
 from sk_flhsions._engine.core.lanes import (
     absolute,
     exp,
@@ -27,6 +27,7 @@ from sk_flhsions._typing import Floats, Records
 
 # The rows of scratch that a softmax needs, each with lanes for every class.
 MEANS, VARIANCES, MODE, CHANCES, STEPS = range(SCRATCH := 5)
+LEAST_CHANCE = 1e-12
 _MOST_STEPS = 40
 _LONGEST_STEP = 2.0  # in logits; Newton's method overshoots where the softmax is flat
 _CLOSE = 0.01  # a step so short that the next would be its square
@@ -44,6 +45,20 @@ def softmax(logits: Floats, chances: Floats) -> None:
     inverse = 1 / mass
     for k in range(len(logits)):
         put(chances, k, get(chances, k) * inverse)
+
+
+@kernel
+def write_probabilities(chances: Floats, probabilities: Floats) -> None:
+    """Make chances positive, with a sum of 1. A lone one is the second class's."""
+    for row in range(len(chances)):
+        own, mass = probabilities[row], 0.0
+        for k in range(1, chances.shape[1] + 1):
+            own[-k] = min(max(chances[row, -k], LEAST_CHANCE), 1 - LEAST_CHANCE)
+            mass += own[-k]
+        if chances.shape[1] == 1:
+            own[0], mass = 1 - mass, 1.0
+        for k in range(len(own)):
+            own[k] /= mass
 
 
 @inline
