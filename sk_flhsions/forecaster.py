@@ -19,6 +19,7 @@ from sk_flhsions._forecasting.intake import admit
 from sk_flhsions._forecasting.output import label_cutoff, label_levels
 from sk_flhsions._forecasting.panel import Panel
 from sk_flhsions._forecasting.regressors import read_regressors
+from sk_flhsions._forecasting.repeats import drop_repeats
 from sk_flhsions._forecasting.saved import export_panel, restore_panel
 from sk_flhsions._forecasting.settings import blank_panel, check_observed, count_threads
 from sk_flhsions._inputs.table import Container, Table, read_table
@@ -448,6 +449,7 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
     def _to_saved(self, attributes: dict[str, Any]) -> dict[str, Any]:
         if "_panel" in attributes:
             attributes["_panel"] = export_panel(self._panel)
+            drop_repeats(attributes["_panel"]["arrays"])
             attributes["_container"] = dict(vars(self._container))
         return attributes
 

@@ -22,6 +22,7 @@ from sk_flhsions._forecasting.batch import Batch
 from sk_flhsions._forecasting.pages import Pages
 from sk_flhsions._forecasting.panel import Panel, Setup
 from sk_flhsions._forecasting.registry import Registry
+from sk_flhsions._forecasting.repeats import with_repeats
 from sk_flhsions._forecasting.runs import ends, spans
 from sk_flhsions._inputs.calendars import Timeline, pack_grids, unpack_grids
 from sk_flhsions._saving.arrays import Arrays
@@ -65,8 +66,8 @@ def export_panel(panel: Panel) -> dict[str, Any]:
 
 
 def restore_panel(saved: dict[str, Any]) -> Panel:
-    """Undo ``export_panel``."""
-    arrays = saved["arrays"]
+    """Undo ``export_panel``, and ``drop_repeats`` on its arrays."""
+    arrays = with_repeats(saved["arrays"])
     model = Model(Blueprint(**saved["blueprint"]), engine.restore_constants(arrays))
     panel = Panel(
         Setup(model, saved["sp"], saved["keep_history"], saved["regressors"]),

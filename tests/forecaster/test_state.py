@@ -13,6 +13,7 @@ import pytest
 
 from sk_flhsions import FLHSIONSForecaster
 from sk_flhsions._engine.forecast import model
+from sk_flhsions._forecasting.repeats import drop_repeats, with_repeats
 from tests.algorithm.helpers import Descent
 from tests.forecaster.helpers import assert_same_forecasts, panel, refused, series
 from tests.saving.helpers import COPIERS, interrupted, private_names
@@ -167,3 +168,25 @@ def test_an_update_shares_the_series_that_it_does_not_touch():
     forecaster.update(pd.Series(2.0, pd.MultiIndex.from_product([[7, 700, -1], [3]])))
     pairs = enumerate(zip(before, forecaster._panel.records, strict=False))
     assert [place for place, (old, new) in pairs if old is not new] == [7, 700]
+
+
+def test_dropping_repeats_loses_no_bit():
+    rng = np.random.default_rng(0)
+    columns = rng.normal(size=(300, 5))
+    columns[:, 1], columns[:, 2] = columns[::-1, 0], 0.0  # the first two have one sum
+    columns[:, 3], columns[7, 4] = -0.0, np.nan
+    original = columns[:, rng.integers(5, size=(6, 8))]
+    arrays = {"table": original, "flat": np.zeros(500), "small": np.zeros((4, 4))}
+    drop_repeats(arrays)
+    assert arrays["table"].nbytes < original.nbytes / 2
+    restored = with_repeats(arrays)
+    assert restored.keys() == {"table", "flat", "small"}
+    assert restored["table"].shape == original.shape
+    assert restored["table"].tobytes() == original.tobytes()
+
+
+def test_a_saved_panel_resumes_exactly():
+    y = panel([40] * 12, sp=7)
+    forecaster = FLHSIONSForecaster(sp=7).fit(y.groupby("shop").head(33))
+    resumed = pickle.loads(pickle.dumps(forecaster))
+    assert contents(resumed.update(y)) == contents(forecaster.update(y))
