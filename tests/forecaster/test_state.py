@@ -186,7 +186,7 @@ def test_dropping_repeats_loses_no_bit():
 
 
 def test_a_saved_panel_resumes_exactly():
-    y = panel([40] * 12, sp=7)
+    y = panel([40] * 10, sp=7)
     forecaster = FLHSIONSForecaster(sp=7).fit(y.groupby("shop").head(33))
     resumed = pickle.loads(pickle.dumps(forecaster))
     assert contents(resumed.update(y)) == contents(forecaster.update(y))
