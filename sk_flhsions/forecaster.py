@@ -10,6 +10,7 @@ from sktime.split import ExpandingWindowSplitter
 from sktime.utils.validation.forecasting import check_cv
 
 from sk_flhsions._checks import check_coverage
+from sk_flhsions._engine.forecast.library import Library
 from sk_flhsions._extras import import_extra
 from sk_flhsions._forecasting import answers, calls, inspection, rolling, shortcut
 from sk_flhsions._forecasting.backtest import backtest
@@ -18,6 +19,7 @@ from sk_flhsions._forecasting.horizon import read_horizon
 from sk_flhsions._forecasting.intake import admit
 from sk_flhsions._forecasting.output import label_cutoff, label_levels
 from sk_flhsions._forecasting.panel import Panel
+from sk_flhsions._forecasting.pretraining import extend_library
 from sk_flhsions._forecasting.regressors import read_regressors
 from sk_flhsions._forecasting.repeats import drop_repeats
 from sk_flhsions._forecasting.saved import export_panel, restore_panel
@@ -42,7 +44,8 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
     costs the same whatever the history.
 
     ``y`` may be a series, a panel, a hierarchy or several columns. Each series is
-    forecast on its own. NaN means that time passes and nothing is learnt. A NaN after a
+    forecast on its own, unless :meth:`pretrain` has given it others to learn from.
+    NaN means that time passes and nothing is learnt. A NaN after a
     series' last value may be filled by a later ``update``.
 
     ``predict`` is the mean, so its sums match the sums of the values. The median is
@@ -111,6 +114,7 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
         "capability:insample": True,
         "capability:pred_int": True,
         "capability:pred_int:insample": True,
+        "capability:pretrain": True,
         "capability:update": True,
         "requires-fh-in-fit": False,
         "X-y-must-have-same-index": False,
@@ -179,6 +183,48 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
         fitted._adopt(panel, y, X, _fh=horizon, _state="fitted")
         self.__dict__ = fitted.__dict__
         return self
+
+    def pretrain(self, y: Any, X: Any = None, fh: Any = None) -> Self:
+        """Learn from a panel the seasonal profiles that will help other series.
+
+        They go into a library of bounded size, which ``fit``, ``update`` and
+        ``backtest`` then use. A second call adds to it. The library outlasts ``fit``,
+        ``clone``, ``set_params`` and saving, and ``reset`` drops it. A fitted
+        forecaster must be fitted again.
+
+        Parameters
+        ----------
+        y : Series, DataFrame or another sktime container
+            A panel or a hierarchy. Its periods are those that ``sp`` gives it.
+        X, fh : optional
+            Not used: a profile depends on neither.
+
+        Returns
+        -------
+        self
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> from sk_flhsions import FLHSIONSForecaster
+        >>> days = pd.date_range("2024-01-01", periods=70)
+        >>> old = pd.Series(10.0 + 20 * (days.dayofweek == 5), days)
+        >>> forecaster = FLHSIONSForecaster(sp=7).pretrain(pd.concat({"old": old}))
+        >>> forecaster.fit(old[:5] / 2).predict(2).idxmax().day_name()
+        'Saturday'
+        """
+        library, blank = self._pretrain(y, X, fh), self._restarted()
+        blank._library, blank._pretrained_attrs = library, ["_library"]
+        blank._state = "pretrained"
+        self.__dict__ = blank.__dict__
+        return self
+
+    def set_params(self, **params: Any) -> Self:
+        """Set arguments, and forget any fit. Unlike sktime's, this keeps the library.
+
+        Otherwise a grid search would drop it, and say nothing.
+        """
+        return self._set_params_at("pretrained", params)
 
     def update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
         """Learn the rows of ``y`` that are new, and move the cutoff to the last.
@@ -451,12 +497,19 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
             attributes["_panel"] = export_panel(self._panel)
             drop_repeats(attributes["_panel"]["arrays"])
             attributes["_container"] = dict(vars(self._container))
+            attributes.pop("_library", None)  # the panel's model has it
+        if "_library" in attributes:
+            attributes["_library"] = self._library.export()
         return attributes
 
     def _from_saved(self, saved: dict[str, Any]) -> dict[str, Any]:
+        if "_library" in saved:
+            saved["_library"] = Library.restore(saved["_library"])
         if "_panel" in saved:
             saved["_panel"] = restore_panel(saved["_panel"])
             saved["_container"] = Container(**saved["_container"])
+            if "_pretrained_attrs" in saved:
+                saved["_library"] = saved["_panel"].setup.model.library
         return saved
 
     def _start(self, y: Any, X: Any) -> tuple[Panel, Table, Table | None]:
@@ -493,6 +546,10 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
 
     def _check_X(self, X: Any = None) -> tuple[Any, None]:
         return X, None
+
+    def _pretrain(self, y: Any, X: Any = None, fh: Any = None) -> Library:
+        """Return the library after ``y``. sktime requires this name."""
+        return extend_library(self, y)
 
     def _update(self, y: Any, X: Any, update_params: bool) -> Panel:
         """Return the panel after further data. sktime requires this name."""

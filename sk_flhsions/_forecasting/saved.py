@@ -4,7 +4,7 @@ Beside the engine's and the calendars' arrays, these have a row for each series:
 ``owners`` (its instance and column), ``rows``, ``seen``, ``filled``, ``cutoff`` and
 ``history.lengths``. ``history.steps``, ``history.values`` and ``history.features``
 hold the series' histories end to end. A pool that runs from Python is under
-``pools/<series>/``.
+``pools/<series>/``, and the library under ``library.``.
 """
 
 from collections import defaultdict
@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from sk_flhsions._engine.forecast import saved as engine
+from sk_flhsions._engine.forecast.library import Library
 from sk_flhsions._engine.forecast.model import Model
 from sk_flhsions._engine.forecast.order import Blueprint
 from sk_flhsions._engine.forecast.own_pool import Pool
@@ -25,7 +26,7 @@ from sk_flhsions._forecasting.registry import Registry
 from sk_flhsions._forecasting.repeats import with_repeats
 from sk_flhsions._forecasting.runs import ends, spans
 from sk_flhsions._inputs.calendars import Timeline, pack_grids, unpack_grids
-from sk_flhsions._saving.arrays import Arrays
+from sk_flhsions._saving.arrays import Arrays, flatten, section
 from sk_flhsions._typing import Ints
 
 
@@ -51,6 +52,7 @@ def export_panel(panel: Panel) -> dict[str, Any]:
         if state.pool is not None and state.observed:
             own = state.pool.export().items()
             arrays |= {f"pools/{series}/{name}": array for name, array in own}
+    arrays |= flatten({"library": model.library.export()})
     keys = panel.registry.keys
     return {
         "blueprint": model.blueprint._asdict(),
@@ -68,7 +70,11 @@ def export_panel(panel: Panel) -> dict[str, Any]:
 def restore_panel(saved: dict[str, Any]) -> Panel:
     """Undo ``export_panel``, and ``drop_repeats`` on its arrays."""
     arrays = with_repeats(saved["arrays"])
-    model = Model(Blueprint(**saved["blueprint"]), engine.restore_constants(arrays))
+    model = Model(
+        Blueprint(**saved["blueprint"]),
+        engine.restore_constants(arrays),
+        Library.restore(section(arrays, "library")),
+    )
     panel = Panel(
         Setup(model, saved["sp"], saved["keep_history"], saved["regressors"]),
         Registry.of(saved["keys"], saved["columns"], arrays["owners"]),

@@ -22,7 +22,7 @@ from sk_flhsions.learners._protocol import check_learner
 def blank_panel(arguments: Any, y: Table, X: Table | None) -> Panel:
     """Return a panel of no series, for data like ``y`` and ``X``.
 
-    ``arguments`` holds the forecaster's arguments as attributes.
+    ``arguments`` holds the forecaster's arguments as attributes, and any ``_library``.
     """
     tuning = check_option("tuning", arguments.tuning, ("auto", "theory"))
     sp, width = check_periods(arguments.sp), 0 if X is None else len(X.columns)
@@ -35,7 +35,8 @@ def blank_panel(arguments: Any, y: Table, X: Table | None) -> Panel:
         check_integer("The number of columns of X", width, 0, MAX_REGRESSORS),
     )
     keeps_history = check_flag("keep_history", arguments.keep_history)
-    setup = Setup(Model(blueprint), sp, keeps_history, None if X is None else X.columns)
+    model = Model(blueprint, library=getattr(arguments, "_library", None))
+    setup = Setup(model, sp, keeps_history, None if X is None else X.columns)
     return Panel(setup, Registry.empty(y), Timeline.of(y.times), Pages([]))
 
 
