@@ -113,7 +113,8 @@ def _learn(
     flat.weight = weights = prior * least(
         _weight(repeat(flat_errors), best, flat.count)
     )
-    for expert in experts:
+    for block in range(len(experts)):
+        expert = experts[block]
         squares = get(expert, SQUARES)
         weight = _weight(get(expert, ERRORS), best, flat.count) * minimum(
             100 * squares, 1
@@ -121,7 +122,8 @@ def _learn(
         put(expert, SHARES, weight * get(expert, PRODUCTS) / (squares + 1e-9))
         weights += total(weight)
     flat.weight /= weights
-    for expert in experts:
+    for block in range(len(experts)):
+        expert = experts[block]
         put(expert, SHARES, get(expert, SHARES) * (1 / weights))
 
 
