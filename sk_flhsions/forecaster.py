@@ -487,6 +487,9 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
         columns = self._panel.registry.columns.tolist()
         return {"feature_names": columns, "mtype": self._container.mtype}
 
+    def __sklearn_clone__(self) -> Self:
+        return self.clone()  # scikit-learn's own would drop the library
+
     def __copy__(self) -> Self:
         twin = object.__new__(type(self))
         twin.__dict__ = owned(vars(self))  # the panel never changes, so it is shared

@@ -6,6 +6,7 @@ from copy import copy
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.base import clone
 from sktime.base import load
 from sktime.datatypes import convert_to
 from sktime.forecasting.model_evaluation import evaluate
@@ -72,7 +73,7 @@ def test_update_and_backtest_use_the_library(pretrained):
 
 
 @pytest.mark.parametrize("fitted", [False, True])
-@pytest.mark.parametrize("way", [*COPIERS, "clone", "save", "set_params"])
+@pytest.mark.parametrize("way", [*COPIERS, "clone", "sklearn", "save", "set_params"])
 def test_the_library_travels(pretrained, way, fitted, tmp_path):
     expected = pretrained.clone().fit(NEW[:6])
     if fitted:
@@ -80,6 +81,7 @@ def test_the_library_travels(pretrained, way, fitted, tmp_path):
     assert not private_names(pretrained)
     ways = COPIERS | {
         "clone": lambda f, _: f.clone(),
+        "sklearn": lambda f, _: clone(f),
         "save": lambda f, _: load(f.save()),
         "set_params": lambda f, _: f.set_params(n_jobs=2),
     }

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 from sk_flhsions import FLHSIONSForecaster
-from sk_flhsions._engine.forecast import model
+from sk_flhsions._engine.forecast import model, own_pool
 from sk_flhsions._forecasting.repeats import drop_repeats, with_repeats
 from tests.algorithm.helpers import Descent
 from tests.forecaster.helpers import assert_same_forecasts, panel, refused, series
@@ -190,3 +190,18 @@ def test_a_saved_panel_resumes_exactly():
     forecaster = FLHSIONSForecaster(sp=7).fit(y.groupby("shop").head(33))
     resumed = pickle.loads(pickle.dumps(forecaster))
     assert contents(resumed.update(y)) == contents(forecaster.update(y))
+
+
+def test_ctrl_c_stops_threads_that_run_a_learner_object(monkeypatch):
+    forecaster, rows = FLHSIONSForecaster(base_learner=Descent(), n_jobs=2), []
+
+    def slow_pool(pool, events, bounds):
+        if not rows:
+            _thread.interrupt_main()
+        rows.append(np.isfinite(events["values"][:, 0]).sum())
+        time.sleep(0.002 * rows[-1])
+
+    monkeypatch.setattr(own_pool, "run", slow_pool)
+    with pytest.raises(KeyboardInterrupt):
+        forecaster.fit(np.ones((5000, 2)))
+    assert 0 < sum(rows) < 2000

@@ -58,9 +58,9 @@ class Model:
         self._trays: list[Tray] = []  # those not in use
         self._pool_bounds = self.bounds if blueprint.theory else None
         # Calls stay short when a row is costly.
-        cost = (1 + blueprint.width**2 // 400) * (
-            16 if blueprint.aggregator == "flh" else 1
-        )
+        cost = 1 + blueprint.width**2 // 400
+        cost *= 16 if blueprint.aggregator == "flh" else 1
+        cost *= 1 if isinstance(blueprint.learner, str) else 256
         self._block = max(BLOCK // cost, 1)
 
     def __reduce__(self) -> tuple[Any, ...]:
