@@ -224,7 +224,7 @@ def scaled(model):
     return make_pipeline(StandardScaler(), model)
 
 
-@pytest.mark.parametrize(("rows", "outage"), [(300, 10), (2000, 30), (6000, 100)])
+@pytest.mark.parametrize(("rows", "outage"), [(300, 10), (2000, 100), (20_000, 1000)])
 @pytest.mark.parametrize("in_slope", [False, True])
 def test_a_passing_change_is_not_carried_into_a_block(rng, rows, outage, in_slope):
     X = rng.normal(size=(2 * rows, 3))

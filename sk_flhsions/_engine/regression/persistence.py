@@ -7,8 +7,8 @@ persistence is the share of d that has been there for a while, ``<average, d> / 
 A pool keeps none of its weight at a persistence of 0.2, and all of it at 0.4. The
 anchor takes the rest. A short table says little about which pool is best, so half its
 weight is reserved for ridge regression.
-Update: the average is d smoothed twice, at the rate ``max(8 / rows, 1 / 330)``. So a
-sudden change is believed once it has lasted about a seventh of the rows, or some 400.
+Update: the average is d smoothed twice, at the rate ``max(8 / rows, 1 / 4000)``. So a
+sudden change is believed once it has lasted about a seventh of the rows, or 5,000.
 """
 
 from sk_flhsions._engine.core.jit import Record, inline
@@ -28,7 +28,7 @@ from sk_flhsions._typing import Floats
 
 ONCE, TWICE = range(STAGES := 2)  # the departure, smoothed so many times
 _LONGEST = 10.0  # so that one wild row does not fill the average
-_PACE, _MEMORY = 8.0, 330.0
+_PACE, _MEMORY = 8.0, 4000.0
 _DOUBTED, _BELIEVED = 0.2, 0.4
 _SHORT_TABLE = 150.0  # rows, at which the reserved weight has halved
 _FAR_BEHIND = 12.0  # in the blend's score, at which it has too
