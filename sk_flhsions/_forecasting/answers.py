@@ -15,7 +15,8 @@ from sk_flhsions._typing import Floats, Ints
 
 PART = 2**20  # rows that go to the engine at once, unless a series has more
 _READ = 2**16  # numbers that are read off the knots at once
-_ROW_BYTES, _ENGINE_BYTES = 72, 160  # for a row, throughout and while it runs; measured
+# Measured bytes of a row: throughout, while it runs, and to sort asks among values.
+_ROW_BYTES, _ENGINE_BYTES, _SORTING_BYTES = 72, 88, 48
 
 
 class Asks(NamedTuple):
@@ -73,7 +74,8 @@ def peak_bytes(
     """
     features = setup.model.blueprint.width
     held = (asks + learnt) * (_ROW_BYTES + 20 * features) + asks * 10 * readout.width
-    running = _ENGINE_BYTES + 16 * features + 8 * KNOTS.width * readout.spread
+    running = _ENGINE_BYTES + 8 * KNOTS.width * readout.spread
+    running += (_SORTING_BYTES + 8 * features) * (learnt > 0)
     return held + min(asks + learnt, PART + longest) * running
 
 
@@ -106,7 +108,7 @@ def answer(
     owners = [asks.series, *(rows.series for rows in sources)]
     with execution.watching(sum(map(len, owners))) as advance:
         options = {"reach": reach, "threads": execution.threads, "advance": advance}
-        for asked, *given in share_out(owners, len(batch), execution.threads):
+        for asked, *given in _share_out(owners, len(batch), execution.threads):
             known = [rows.select(p) for rows, p in zip(sources, given, strict=True)]
             rows, places = _interleave(known, asks, asked)
             _read(batch, states, rows, places, readout, values[asked], options)
@@ -121,13 +123,13 @@ def sweep(
     values = np.empty((len(new.series), readout.width))
     with execution.watching(len(values)) as advance:
         options = {"reach": reach, "threads": execution.threads, "advance": advance}
-        for (part,) in share_out([new.series], len(batch), execution.threads):
+        for (part,) in _share_out([new.series], len(batch), execution.threads):
             rows = new.select(part)
             _read(batch, batch.states, rows, None, readout, values[part], options)
     return values
 
 
-def share_out(owners: list[Ints], count: int, least: int) -> Iterator[list[slice]]:
+def _share_out(owners: list[Ints], count: int, least: int) -> Iterator[list[slice]]:
     """Yield slices of each of ``owners`` for a few series at a time, to bound memory.
 
     Each thread gets a series, if ``least`` is the number of threads.

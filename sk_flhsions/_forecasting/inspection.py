@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sk_flhsions._engine.forecast.components import decompose
-from sk_flhsions._forecasting.answers import TREND, Asks, answer, share_out
+from sk_flhsions._engine.forecast.components import Components, decompose
+from sk_flhsions._engine.forecast.rows import Rows
+from sk_flhsions._forecasting import answers
+from sk_flhsions._forecasting.answers import TREND, Asks, answer
 from sk_flhsions._forecasting.batch import Batch, Execution
 from sk_flhsions._forecasting.horizon import find_origins
 from sk_flhsions._forecasting.intake import admit
@@ -18,7 +20,7 @@ from sk_flhsions._inputs.table import read_table
 from sk_flhsions._typing import Floats, Ints
 
 Periods = tuple[float, ...]
-_PARTS = ["forecast", "level", "slope", "season", "regressors"]
+_ASKS = 5  # rows that ``decompose`` runs for each one given
 
 
 def level_and_slope(panel: Panel) -> tuple[float | pd.Series, float | pd.Series]:
@@ -44,25 +46,35 @@ def periods(panel: Panel) -> Periods | pd.Series:
 def components(panel: Panel, execution: Execution) -> pd.DataFrame:
     """Return each row's value, one-step forecast, and the parts of that forecast."""
     batch = Batch(panel)
-    past, blanks = batch.past_rows(), [batch.blank(i) for i in range(len(batch))]
-    table = np.empty((len(_PARTS), len(past.times)))
-    with execution.watching(5 * len(past.times)) as advance:
-        for (part,) in share_out([past.series], len(batch), execution.threads):
-            rows = batch.for_engine(past.select(part))
-            model, threads = panel.setup.model, execution.threads
-            table[:, part] = decompose(model, blanks, rows, threads, advance)
+    past = batch.past_rows()
+    batch.states, batch.filled[:] = [batch.blank(i) for i in range(len(batch))], -1
+    table = _replay(batch, past, execution)
     # A series' first value stands for itself, as it does in ``predict``.
     observed = np.flatnonzero(~np.isnan(past.values))
     firsts = observed[starts(past.series[observed])]
     first = past.select(firsts)
     asks = Asks(first.series, first.times, first.times, first.features)
-    fresh = Batch(panel)
-    fresh.states, fresh.filled[:] = blanks, -1
-    table[0, firsts] = answer(fresh, asks, Execution(), new=first)[:, 0]
+    table[0, firsts] = answer(batch, asks, Execution(), new=first)[:, 0]
     table[3:, firsts] = 0.0
-    names = _PARTS[: len(_PARTS) - (panel.setup.regressors is None)]
+    names = Components._fields[: None if panel.setup.regressors is not None else -1]
     columns = {"y": past.values, **dict(zip(names, table, strict=False))}
     return pd.DataFrame(columns, _row_index(batch, past.series, past.times))
+
+
+def _replay(blank: Batch, past: Rows, execution: Execution) -> Floats:
+    """Return a row for each of the ``Components``, working on a few rows at a time."""
+    model, states, size = blank.setup.model, list(blank.states), len(past.times)
+    table, step = np.empty((len(Components._fields), size)), answers.PART // _ASKS
+    with execution.watching(_ASKS * size) as advance:
+        for start in range(0, size, step):
+            part = slice(start, start + step)
+            rows = blank.for_engine(past.select(part))
+            table[:, part] = decompose(model, states, rows, execution.threads, advance)
+            if part.stop < size:  # the last series may go on in the next part
+                last = rows.select(rows.series == rows.series[-1])
+                for series, state in model.run(states, last).states.items():
+                    states[series] = state
+    return table
 
 
 def observations(panel: Panel) -> pd.Series:

@@ -23,6 +23,7 @@ CALLS = {
     "columns": ((WIDE,), lambda f: f.predict(2000)),
     "regressors": ((LONG, X), lambda f: f.predict(2000, X)),
     "one series": ((ONE[:50],), lambda f: f.predict_interval(200_000)),
+    "one mean": ((ONE[:50],), lambda f: f.predict(200_000)),
     "backtest": ((ONE[:50],), lambda f: f.backtest(ONE, 10, coverage=0.8)),
     "panel backtest": ((ONE[:50],), lambda f: f.backtest(LONG, 10)),
     "windows": ((ONE[:50],), lambda f: f.update_predict(ONE[50:1500], TWO_STEPS)),
@@ -41,7 +42,7 @@ def peak(call):
 @pytest.mark.parametrize("name", CALLS)
 def test_a_call_is_refused_under_a_limit_that_it_would_pass(name, monkeypatch):
     data, call = CALLS[name]
-    forecaster = FLHSIONSForecaster(sp=24).fit(*data, fh=1)
+    forecaster = FLHSIONSForecaster(sp=(24, 8766)).fit(*data, fh=1)
     monkeypatch.setattr(answers, "PART", 2**14)
     taken = peak(lambda: call(forecaster))
     monkeypatch.setattr(_limits, "MAX_RESULT_BYTES", taken)
