@@ -186,8 +186,8 @@ class DaskForecaster(Versioned):
                 f"X is missing. Pass the regressors {layout.regressors} for every "
                 "series and time to forecast."
             )
-        task = partial(tasks.predict, fh=horizon, coverage=coverage, spacing=spacing)
-        forecasts = _each(task, "predict", shards, parts)
+        task = partial(Tasks.predict, fh=horizon, coverage=coverage, spacing=spacing)
+        forecasts = _each(task, "predict", _shared(tasks), shards, parts)
         return import_extra("dask.dataframe", "dask").from_delayed(forecasts, meta)
 
     def backtest(self, data: Any, fh: Any, coverage: float | None = None) -> Any:
@@ -228,12 +228,15 @@ class DaskForecaster(Versioned):
         check_steps_ahead(horizon)
         tasks = self._plan(data)
         meta, parts = tasks.no_backtest(coverage), _route(tasks, data).to_delayed()
-        spacing = None
+        spacing, shared = None, _shared(tasks)
         if tasks.layout.timeline.is_timed:
-            counts = _each(tasks.survey, "survey", parts[:_SURVEYED])
-            (spacing,) = _each(tasks.commonest, "spacing", *([one] for one in counts))
-        task = partial(tasks.backtest, fh=horizon, coverage=coverage)
-        tables = _each(task, "backtest", parts, [spacing] * len(parts))
+            counts = _each(
+                Tasks.survey, "survey", shared[:_SURVEYED], parts[:_SURVEYED]
+            )
+            columns = ([one] for one in (shared[0], *counts))
+            (spacing,) = _each(Tasks.commonest, "spacing", *columns)
+        task = partial(Tasks.backtest, fh=horizon, coverage=coverage)
+        tables = _each(task, "backtest", shared, parts, [spacing] * len(parts))
         return import_extra("dask.dataframe", "dask").from_delayed(tables, meta)
 
     def save(
@@ -391,12 +394,11 @@ def _learn(fitted: _Fitted, data: Any) -> tuple[_Fitted, list[Census]]:
     parts, shards = _route(tasks, data).to_delayed(), list(before)
     censuses: dict[int, Census] = {}
     # A shard of sparse dates may be refused until the others have shown the calendar.
-    for learn in [tasks.try_to_learn] * tasks.layout.timeline.is_timed + [tasks.learn]:
+    for learn in [Tasks.try_to_learn] * tasks.layout.timeline.is_timed + [Tasks.learn]:
         left = [number for number in range(len(shards)) if number not in censuses]
         task = partial(learn, spacing=spacing)
-        pairs = _each(
-            task, "learn", *([own[n] for n in left] for own in (before, parts))
-        )
+        columns = ([own[n] for n in left] for own in (_shared(tasks), before, parts))
+        pairs = _each(task, "learn", *columns)
         held = dask.persist(*(pair[side] for pair in pairs for side in (0, 1)))
         results = zip(left, held[::2], dask.compute(*held[1::2]), strict=True)
         for number, shard, census in results:
@@ -404,6 +406,12 @@ def _learn(fitted: _Fitted, data: Any) -> tuple[_Fitted, list[Census]]:
                 shards[number], censuses[number] = shard, census
         spacing = tasks.commonest(*(c.spacings for c in censuses.values())) or spacing
     return _Fitted(tasks, spacing, shards), list(censuses.values())
+
+
+def _shared(tasks: Tasks) -> list[Any]:
+    """Return ``tasks`` for each shard, as one node, so that a library is sent once."""
+    node = import_extra("dask", "dask").delayed(tasks, pure=False, traverse=False)
+    return [node] * tasks.layout.n_shards
 
 
 def _each(function: Any, name: str, *arguments: Sequence[Any]) -> list[Any]:

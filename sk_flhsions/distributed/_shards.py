@@ -26,6 +26,7 @@ from sk_flhsions._forecasting.saved import export_panel, restore_panel
 from sk_flhsions._forecasting.settings import blank_panel, count_threads
 from sk_flhsions._inputs.calendars.review import recount
 from sk_flhsions._inputs.table import Table, read_table
+from sk_flhsions._saving.arrays import flatten, section
 from sk_flhsions.distributed._routing import Layout
 from sk_flhsions.forecaster import FLHSIONSForecaster
 
@@ -51,7 +52,7 @@ class Tasks:
 
     layout: Layout
     n_jobs: int | None
-    blank: bytes  # every shard starts from this, whichever rows reach it first
+    blank: bytes  # every shard starts from this, which alone holds the library
 
     @classmethod
     def of(cls, forecaster: FLHSIONSForecaster, layout: Layout) -> Self:
@@ -71,10 +72,10 @@ class Tasks:
             panel = calls.update(panel, *_read(self.layout, rows), self._execution)
         grids = [record.grid for record in panel.records]
         timeline = recount(panel.timeline.counting({}), [], grids)  # its own alone
-        if len(rows):
-            shard = freeze(export_panel(replace(panel, timeline=timeline)))
+        if len(rows) or shard is None:
+            shard = _freeze_shard(replace(panel, timeline=timeline))
         observed = sum(record.state.observed for record in panel.records)
-        return shard or self.blank, Census(len(rows), observed, timeline.spacings())
+        return shard, Census(len(rows), observed, timeline.spacings())
 
     def try_to_learn(
         self, shard: bytes | None, rows: pd.DataFrame, spacing: Spacing | None
@@ -148,7 +149,12 @@ class Tasks:
 
     def _thaw(self, shard: bytes | None, spacing: Spacing | None) -> Panel:
         """Return a shard as part of a panel whose usual spacing is given."""
-        panel = restore_panel(pickle.loads(shard or self.blank))
+        saved = pickle.loads(self.blank)
+        if shard is not None:
+            library = flatten({"library": section(saved["arrays"], "library")})
+            saved = pickle.loads(shard)
+            saved["arrays"] |= library
+        panel = restore_panel(saved)
         if spacing is None:
             return panel
         return lend_spacing(panel, panel.timeline.following(spacing))
@@ -165,6 +171,13 @@ class Tasks:
                 "the data."
             )
         return pd.DataFrame({name: pd.Series(dtype=dtype) for name, dtype in columns})
+
+
+def _freeze_shard(panel: Panel) -> bytes:
+    saved = export_panel(panel)
+    for name in section(saved["arrays"], "library"):
+        del saved["arrays"][f"library.{name}"]
+    return freeze(saved)
 
 
 def _read(layout: Layout, rows: pd.DataFrame) -> tuple[Table, Table | None]:

@@ -217,6 +217,27 @@ class TestResults:
         forecasts = DaskForecaster(local).fit(spread(rows)).predict(FH, coverage=0.8)
         assert_same(forecasts, forecasts_of(local.fit(panel(rows))))
 
+    def test_library_reaches_every_shard_and_is_saved_once(self, tmp_path):
+        old, new = make_rows(range(200), range(60)), make_rows(NAMES, range(54, 63), 1)
+        for table in (old, new):
+            table["y"] += 40 * (table.time % 12 == 4)
+        local = FLHSIONSForecaster(sp=12).pretrain(panel(old))
+        first = new[new.id == NAMES[0]]
+        model = DaskForecaster(local, n_shards=40).fit(spread(first))
+        assert_same(model.backtest(spread(new), FH), local.backtest(panel(new), FH))
+        model.save(tmp_path)
+        forecasts = (
+            DaskForecaster.load(tmp_path).update(spread(new)).predict(FH, None, 0.8)
+        )
+        expected = forecasts_of(local.clone().fit(panel(new)))
+        assert_same(forecasts, expected)
+        alone = FLHSIONSForecaster(sp=12).fit(panel(new)).predict(FH)
+        assert np.abs(expected.forecast.to_numpy() - alone.y.to_numpy()).max() > 1
+        for shard in tmp_path.glob("*/shard-*"):
+            assert b"library" not in shard.read_bytes().replace(
+                b"constants/library", b""
+            )
+
     def test_late_values_come_after_a_save(self, rows, tmp_path):
         is_late = (rows.time >= 35) & rows.id.isin(NAMES[:5])
         make_model().fit(spread(rows.assign(y=rows.y.mask(is_late)))).save(tmp_path)
