@@ -176,17 +176,21 @@ def newton_step(
 
 @inline
 def add_present(
-    mixture: Floats, expert: Floats, weight: Lanes, pool: Record, present: Floats
+    mixture: Floats, expert: Floats, weight: Lanes, pool: Record, size: int
 ) -> None:
     """Add an expert's coefficients to ``mixture``, as seen from the next row."""
-    size, age = len(present), get(expert, AGE)
-    copy(present, expert[COEFFICIENTS : COEFFICIENTS + size])
-    # A Taylor shift, by repeated use of Horner's rule.
-    for lowest in range(pool.lags, size - pool.width, pool.width):
-        for index in range(size - pool.width - 1, lowest - 1, -1):
-            add_to(present, index, age * get(present, index + pool.width))
+    own, age, width = expert[COEFFICIENTS:], get(expert, AGE), pool.width
     for index in range(size):
-        add_to(mixture, index, weight * get(present, index))
+        add_to(mixture, index, weight * get(own, index))
+    # A Taylor shift: power p adds binomial(p, k) age^(p - k) of itself to power k.
+    power, first = 1, pool.lags + width
+    while first < size:
+        factor = weight
+        for drop in range(1, power + 1):
+            factor = factor * age * ((power + 1 - drop) / drop)
+            for index in range(first, first + width):
+                add_to(mixture, index - drop * width, factor * get(own, index))
+        power, first = power + 1, first + width
     sums, coefficients = mixture[size:], expert[tail_start(size) :]
     for index in range(len(sums)):
         add_to(sums, index, weight * get(coefficients, index))

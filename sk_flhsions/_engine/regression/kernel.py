@@ -90,14 +90,14 @@ def _blend(state: State, members: Floats, target: Floats, predictions: Floats) -
 
 
 @inline
-def _end_row(state: State, constants: Constants, work: Work) -> None:
+def _end_row(state: State, constants: Constants) -> None:
     """Mix each pool's experts, start and drop some, and weigh the pools."""
     recipe = constants.recipes[0]
     for output in range(len(state.pool)):
         pool, experts = state.pool[output], state.experts[output]
         mixture, lives = state.mixture[output], state.lives[output]
         pool.count += 1
-        pools.mix(pool, experts, mixture, work.vectors[output])
+        pools.mix(pool, experts, mixture, recipe.size)
         pools.renew(pool, lives, experts, mixture, recipe, constants.variances)
     scoring.renew_weights(state, recipe, constants.rules[0])
 
@@ -138,7 +138,7 @@ def play(
         if learns:
             worth = total(get(state.weights, 0) * reliability) if gaps else 1.0
             scoring.score_row(state, recipe, rule, worth, work)
-            _end_row(state, constants, work)
+            _end_row(state, constants)
             covariates.remember_row(state, work, gaps)
             covariates.fill_lags(state, recipe, work)
         if len(coordinates):

@@ -179,7 +179,7 @@ def play_label(
 
 
 @inline
-def mix(pool: Record, experts: Floats, mixture: Floats, work: Floats) -> None:
+def mix(pool: Record, experts: Floats, mixture: Floats, size: int) -> None:
     """Normalise the weights, and write the mixture."""
     mass = repeat(0.0)
     for slot in range(pool.alive):
@@ -192,7 +192,7 @@ def mix(pool: Record, experts: Floats, mixture: Floats, work: Floats) -> None:
         # No weight underflows, but an expert that a pool never started stays at zero.
         weight = maximum(weight, _LEAST_WEIGHT * exceeds(weight, 0))
         put(experts[slot], WEIGHT, weight)
-        algebra.add_present(mixture, experts[slot], weight, pool, work[1])
+        algebra.add_present(mixture, experts[slot], weight, pool, size)
 
 
 @inline

@@ -148,4 +148,4 @@ def carry_experts(
             first = 0 if intercept == pool.lags else pool.lags
             copy(vector[intercept - pool.lags + first :], shift[first:])
             _shear(experts[slot], intercept, vector, work[1])
-    pools.mix(pool, experts, mixture, work)
+    pools.mix(pool, experts, mixture, len(vector))
