@@ -14,7 +14,9 @@ from sk_flhsions._engine.forecast import (
     intervals,
     lags,
     means,
-    medians,
+    members,
+    harmonics,
+    stationary,
     seasons,
     trend,
 )
@@ -79,21 +81,26 @@ POOL_RULE = record(
 # The channels of a seasonal model, by the forms in seasons.py. Only models saved in
 # format 1 have the third.
 FORMS = ("additive", "multiplicative", "seasonless")
-CHANNELS = np.array([2], [("count", "i8")])
+CHANNELS = np.array([(2, True)], [("count", "i8"), ("plain", "?")])
 
 # The channels, then the seasonal naives of the shortest and the longest period. The
 # form of a season seldom changes, so the memory is long.
 CHANNEL_RULE = record(
     blend.RULE,
-    handicap=-np.log([1, 1, 1e-80, 0.3, 0.3, 1e-80, 1e-80, 1e-80]),
+    handicap=-np.log([1, 1, 1e-80, 0.3, 0.3, 1, 1e-80, 1e-80]),
     rate=1,
     forgetting=0.02,
     lasting_rate=2,
     doubt=1,
     bend=0.1,
     borrowing=0.2,
-    **_LOSS,
+    **{**_LOSS, 'cap': 40},
 )
+
+_SL = [1e3, 1e3, 1e3, 1e3, 1e3, .02, .02, .02]
+_H = [[.002]*8, [1e3,.1,.02,.1,.02,1e3,.1,.02], [1e3,1e3,.1,1e3,.1,1e3,1e3,.1], [1e3,1e3,.2,1e3,.2,1e3,1e3,.2]]
+CURVES = record(harmonics.RULE, penalty=[[1e-6]*8, _SL, *np.repeat(_H, 2, axis=0)], forgetting=[.3,.3,.1,.3,.1,.3,.3,.1], carried=[0,0,0,1,1,1,0,1], residual_rate=12, solves=50, outlier=2, scale_rate=.01, least_turn=.5)
+CURVE_RULE = CHANNEL_RULE.copy(); CURVE_RULE["handicap"] = 0
 
 CLOCK = record(
     clock.RULE,
@@ -110,7 +117,7 @@ LAGS = record(
     spans=[0, 2.5, 0, 1, 7, 28, 1, 1],
     short_rates=[1, 0.2, 0.01, 0.2],
     long_rates=[0, 0, 0.06, 0.1],
-    origin_ridge=[1.25, 5, 5, 5, 5, 5, 5, 20, 5],
+    origin_ridge=[1.25, 5, 5, 5, 5, 5, 5, 20, 5, 5, 5], renewal=1, bias_rate=.008, bias_cap=20, centre_prior=.5, long_prior=[0,0,0,.5], const_overlap=1,
     short_ridge=[5, 1.25, 1.25, 5],
     long_ridge=5,
     column_ridge=10,
@@ -138,32 +145,20 @@ LAGS = record(
 )
 MEANS = record(
     means.RULE,
-    rates=[1 / 16, 1 / 400, 1 / 10],
+    rates=[1 / 25, 1 / 1000, 1 / 10],
     least_counts=[8, 16, 3],
     wild=3,
     period=1,
 )
 EMPIRICAL = MEANS.copy()
-EMPIRICAL["rates"] = 1 / 16, 1 / 400, 1 / 50
+EMPIRICAL["rates"] = 1 / 16, 1 / 1000, 1 / 50
 EMPIRICAL["least_counts"] = 16, 40, 3
-MEAN_RULE = record(
-    blend.RULE,
-    handicap=-np.log([1, 0.1, 0.05, 0.05, 0.02, 0.02, 0.02, 8]),
-    rate=0.3,
-    forgetting=0.01,
-    lasting_rate=0.5,
-    doubt=0,
-    bend=0,
-    borrowing=0.2,
-    cap=100,
-    scale_rate=0.01,
-    trust_rate=0.3,
-    overlap=1,
-)
-
+MEAN_RULE = record(members.RULE, handicap=[0,1,1,1,1,1,1,-1], doubt=[0,0,8,8,8,12,12,-2], fading=120, tie_credit=[0,0,0,0,18,26,14,0], tie_bonus=[0,0,1,1,2,5,2,0], hedge=0, maturity=500, margin=1.7, suppression=1.5, least_weight=.005,
+  rate=3, own_share=.4, smoothing=.5, prior_squares=3, least_square=.015, most_lead=3, most_lag=3, borrowing=.8, forgetting=.0005, loss_forgetting=.003, cap=12, scale_rate=.005)
+STATIONARY = record(stationary.RULE, handicap=[0,200,200,200,200,2,3,200], tails=TAILS, importance=[.5,1,1,1,1.5,1.5,2,3], rate=.5, forgetting=.002, cap=4, most_lag=15, scale_rate=.01, least_weight=.02)
 MEDIAN_RULE = record(
-    medians.RULE,
-    handicap=[0, 1, 2.2, 2.2, 2, 4, 2, -1.5],
+    members.RULE,
+    handicap=[0, 1, 1.5, 1.5, 1, 1, 1, -1], doubt=[0,0,1,1,1.5,4,1.5,-1], fading=100,
     hedged=[0, 0, 1, 1, 0, 0, 0, 0],
     hedge=1.5,
     maturity=500,
@@ -197,6 +192,7 @@ SEASONS = record(
     scale_rate=0.02,
     outlier=3,  # a backlog reported on one day must not become that day's pattern
     least_factor=0.5,
+    long=24,
 )
 
 INTERVALS = record(
@@ -231,6 +227,7 @@ EFFECT_PRIOR = record(
     centre_rate=0.1,
     usual_rate=0.02,
     wild=10,
+    typical_rate=.005, rare=6, sure=[0,.5,0,0]*2,
     outlier=9,
 )
 EFFECT_RULE = record(
@@ -256,10 +253,13 @@ def defaults() -> Constants:
         "pool_blend": POOL_RULE,
         "channel_blend": CHANNEL_RULE,
         "lags": LAGS,
+        "curves": CURVES,
+        "curve_blend": CURVE_RULE,
         "means": MEANS,
         "empirical": EMPIRICAL,
         "mean_blend": MEAN_RULE,
         "median_blend": MEDIAN_RULE,
         "intervals": INTERVALS,
+        "stationary": STATIONARY,
     }
     return {name: own.copy() for name, own in constants.items()}

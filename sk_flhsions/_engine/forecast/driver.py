@@ -96,7 +96,7 @@ def drive(
                     elif column == TREND_FORECAST:
                         answer = event.forecasts[MEMBERS, TREND]
                     else:
-                        answer = event.quantiles[int(knot > 0), abs(knot)]
+                        answer = event.rare + event.quantiles[int(knot > 0), abs(knot)]
                     answers[answered, column] = answer
                 answered += 1
         job.planned = size

@@ -60,7 +60,10 @@ COLUMN = np.dtype(
         ("lead", *ROW),  # of the last value over each filter's recent mean
         ("centre", "f8"),  # relative to the last value; the effect here is the offset
         ("unit", "f8"),  # root mean square of the moves
-        ("spread", "f8"),  # mean distance from the centre
+        ("typical", "f8"),  # a slower mean, also relative to the last value
+        ("spread", "f8"),  # mean distance from that
+        ("averaged", "f8"),  # values in those two
+        ("sure_slope", "f8"),  # of the filters that keep only a significant effect
         ("slope", "f8"),  # the blended coefficient, in the user's units
         ("coefficient", *ROW),  # for one unit
         ("shrunk", *ROW),
@@ -78,6 +81,9 @@ PRIOR = np.dtype(
         ("threshold", *ROW),  # squared t statistic below which a coefficient is 0
         ("centre_rate", "f8"),
         ("usual_rate", "f8"),
+        ("typical_rate", "f8"),
+        ("rare", "f8"),  # spreads from the typical value, past which a value is rare
+        ("sure", *ROW),  # weights of the filters for a rare value
         ("wild", "f8"),  # times the largest move, past which a move is not remembered
         ("outlier", "f8"),  # squared standard error past which a row counts less
     ]
@@ -104,22 +110,21 @@ def restoring(bounds: tuple[float, float]) -> Stage:
 
 
 @inline
-def _effect(state: Record, columns: Records, x: Floats) -> float:
-    effect = state.offset
+def _effects(state: Record, columns: Records, x: Floats, prior: Record) -> tuple[float, float, float]:
+    """Return the usual and the rare effect, and the mean error that unknowns add."""
+    effect, rare, doubt = state.offset, 0.0, 0.0
     for j in range(len(x)):
-        if columns[j].seen and not np.isnan(x[j]):
-            effect += columns[j].slope * (x[j] - columns[j].last - columns[j].centre)
-    return effect
-
-
-@inline
-def _doubt(columns: Records, x: Floats) -> float:
-    """Return the mean error that the unknown regressors add."""
-    doubt = 0.0
-    for j in range(len(x)):
+        column = columns[j]
         if np.isnan(x[j]):
-            doubt = math.hypot(doubt, columns[j].slope * columns[j].spread)
-    return doubt
+            doubt = math.hypot(doubt, column.slope * column.spread)
+        elif column.seen:
+            away = x[j] - column.last - column.typical
+            rarity = 0.0
+            if column.spread > 0 and abs(away) > prior.rare * column.spread:
+                rarity = 1 - (prior.rare * column.spread / away) ** 2
+            rare += column.sure_slope * rarity * away
+            effect += column.slope * (x[j] - column.last - column.centre - rarity * away)
+    return effect, rare, doubt
 
 
 @inline
@@ -130,6 +135,7 @@ def _move(column: Record, value: float, prior: Record) -> bool:
         return False
     column.last, column.seen = value, column.seen + 1
     column.centre -= column.move
+    column.typical -= column.move
     is_wild = abs(column.move) > prior.wild * column.largest > 0
     column.largest = (
         3 * column.largest if is_wild else max(column.largest, abs(column.move))
@@ -230,7 +236,7 @@ def _take_out_effects(call: Record) -> None:
     assumed = view(call.arrays[4], FLOAT)
     for event in view(call.events, EVENT):
         value, x = event.values[VALUE], view(event.features, FLOAT)
-        event.effect, event.doubt = _effect(state, columns, x), _doubt(columns, x)
+        event.effect, event.rare, event.doubt = _effects(state, columns, x, prior)
         if event.slot != NOT_PENDING:
             assumed[event.slot] = event.effect
         if np.isnan(value):
@@ -252,8 +258,11 @@ def _take_out_effects(call: Record) -> None:
             _kalman_step(state, columns, covariance, prior, rule)
             _blend_slopes(state, columns, event.count, prior, rule)
         # With the new coefficients, a column's first move leaves no spike in the trend.
-        effect = event.effect if wild_features else _effect(state, columns, x)
-        event.values[REST] = event.values[ADJUSTED] = value - effect
+        effect, rare = event.effect + event.rare, 0.0
+        if not wild_features:
+            effect, rare, _ = _effects(state, columns, x, prior)
+        event.values[VALUE] = value - rare
+        event.values[REST] = event.values[ADJUSTED] = value - rare - effect
 
 
 @inline
@@ -266,11 +275,14 @@ def _blend_slopes(
         column = columns[j]
         shift = -column.centre * max(prior.centre_rate, 1 / (count + 1))
         state.offset += column.slope * shift
-        rate = max(prior.usual_rate, 1 / (count + 1))
-        column.spread += rate * (abs(column.centre) - column.spread)
+        column.averaged += 1
+        rate = max(prior.typical_rate, 1 / column.averaged)
+        column.typical -= rate * column.typical
+        column.spread += rate * (abs(column.typical) - column.spread)
         column.centre += shift
         if column.unit > 0:
             column.slope = total(weights * load(column.shrunk)) / column.unit
+            column.sure_slope = total(load(prior.sure) * load(column.shrunk)) / column.unit
 
 
 def _put_back_effects(call: Record) -> None:
@@ -278,3 +290,4 @@ def _put_back_effects(call: Record) -> None:
     for event in view(call.events, EVENT):
         forecast = event.forecasts[MEMBERS, TREND] + event.effect
         event.forecasts[MEMBERS, TREND] = min(max(forecast, bounds[0]), bounds[1])
+        event.values[REST] = event.values[ADJUSTED] = event.values[VALUE]

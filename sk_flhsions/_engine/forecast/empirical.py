@@ -11,7 +11,7 @@ exact, and keep their mass at zero.
 import numpy as np
 
 from sk_flhsions._engine.core.jit import Record, inline
-from sk_flhsions._engine.core.lanes import WIDTH, get, put
+from sk_flhsions._engine.core.lanes import WIDTH, get, put, store
 from sk_flhsions._engine.core.memory import first, table, view
 from sk_flhsions._engine.forecast.distribution import PROBABILITIES
 from sk_flhsions._engine.forecast.events import EVENT, MEDIANS, RECENT, SAMPLES, VALUE
@@ -104,6 +104,7 @@ def _sample(call: Record) -> None:
     )
     for event in view(call.events, EVENT):
         value = event.values[VALUE]
+        store(event.ties, 0.0)
         for kind in range(min(len(samples), SAMPLES)):
             phase = phase_of(periods[rule.which], event) if kind == SAMPLES - 1 else 0
             own = samples[kind + phase]

@@ -32,9 +32,9 @@ POOLS, CHANNELS, MEMBERS, MEDIANS, RESULTS = range(5)
 # The lanes of MEMBERS and MEDIANS. One that is NaN has no opinion.
 TREND, PLAIN, LAG, LAG_X, RECENT, LASTING, PHASE, LIBRARY = range(WIDTH)
 MEAN, MEDIAN = range(2)  # the lanes of RESULTS
-# The entries of ``event.values``: as given, less the regressors' effect, and then
-# without the seasons too.
-VALUE, REST, ADJUSTED = range(3)
+# The entries of ``event.values``: as given, and then without, in turn, the regressors'
+# rare effects, their other effects, and the seasons.
+GIVEN, VALUE, REST, ADJUSTED = range(4)
 SAMPLES = 3  # empirical members, from RECENT on
 
 EVENT = np.dtype(
@@ -50,10 +50,12 @@ EVENT = np.dtype(
         ("year", "f8"),  # with its fraction
         ("years_on", "f8"),  # since the first observation
         ("features", SPAN),  # empty in a pending forecast
-        ("values", "f8", (3,)),
-        ("effect", "f8"),
+        ("values", "f8", (4,)),
+        ("rare", "f8"),  # the effect of regressors that are far from their usual
+        ("effect", "f8"),  # and of the others
         ("term", "f8"),  # a channel's season: value = term + factor * adjusted
         ("factor", "f8"),
+        ("shorter_term", "f8"),  # the part of an additive term not of the last period
         ("forecasts", "f8", (RESULTS + 1, WIDTH)),
         ("at_hand", PENDING),  # for a blend's forecast that is not stored
         ("sampled", "i8"),  # one bit for each empirical member that has quantiles
@@ -61,6 +63,7 @@ EVENT = np.dtype(
         ("ties", *ROW),  # the share of each member's sample that equals its median
         ("phase_spread", "f8"),  # mean distance from the median at this phase
         ("weights", *ROW),  # of the members in the median
+        ("excess", *ROW),  # minus the log of the factor by which they were suppressed
         ("doubt", "f8"),  # mean error that comes of unknown regressors
         ("quantiles", "f8", (2, WIDTH)),
         # A pending forecast cannot know X. This is what X adds to those that mature.
@@ -129,8 +132,8 @@ def start_event(event: Record, schedule: Record, time: int, value: float) -> Non
     event.horizon = time - schedule.time if schedule.count else 1
     event.slot = NOT_PENDING
     event.matured = event.sampled = event.bare = event.features.length = 0
-    event.values[VALUE] = event.values[REST] = event.values[ADJUSTED] = value
-    event.effect = event.doubt = event.term = 0.0
+    event.values[:] = value
+    event.shorter_term = event.rare = event.effect = event.doubt = event.term = 0.0
     event.factor = 1.0
     store(event.ties, 0.0)
     for row in range(CHANNELS, RESULTS):

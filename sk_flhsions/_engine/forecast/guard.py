@@ -14,7 +14,7 @@ import numpy as np
 from sk_flhsions._engine.core.jit import Record, inline
 from sk_flhsions._engine.core.lifetimes import LIFE
 from sk_flhsions._engine.core.memory import first, table, view
-from sk_flhsions._engine.forecast.events import EVENT, MEAN, NOT_PENDING, RESULTS, VALUE
+from sk_flhsions._engine.forecast.events import EVENT, MEAN, NOT_PENDING, RESULTS, GIVEN
 from sk_flhsions._engine.forecast.stage import FLOAT, Room, Stage
 from sk_flhsions._engine.paper.bounds import span
 from sk_flhsions._engine.paper.theory import CLOCK, play
@@ -79,7 +79,7 @@ def _guard(call: Record) -> None:
     for event in view(call.events, EVENT):
         if event.slot != NOT_PENDING:
             continue
-        value, has_started = event.values[VALUE], first(arrays[1], CLOCK).rounds > 0
+        value, has_started = event.values[GIVEN], first(arrays[1], CLOCK).rounds > 0
         times[0], target[0] = event.time, value
         if not np.isnan(value):
             target[0] = min(

@@ -27,7 +27,6 @@ from sk_flhsions._engine.forecast.events import (
     REST,
     SLOTS,
     VALUE,
-    late_parts,
     locate,
     stride,
 )
@@ -56,7 +55,7 @@ def stage(
     bounds: tuple[float, float],
 ) -> Stage:
     """Return a blend of the row ``source``, into the row and lane ``target``."""
-    value = {POOLS: ADJUSTED, CHANNELS: REST, MEMBERS: VALUE}[source]
+    value = {POOLS: ADJUSTED, CHANNELS: REST}[source]
     wires = np.array([(source, value, *target, *bounds)], WIRING)
     arrays = {
         "scores": (SCORE, (room.levels,)),
@@ -107,9 +106,7 @@ def _blend_horizons(call: Record) -> None:
         forecast = mix(pending, members, recent, lasting, share)
         if rule.source == POOLS:  # put the season back
             forecast = event.term + event.factor * forecast
-        event.forecasts[rule.target, rule.lane] = min(
-            max(forecast, rule.low), rule.high
-        )
+        event.forecasts[rule.target, rule.lane] = forecast if np.isnan(forecast) else min(max(forecast, rule.low), rule.high)
         value = event.values[rule.value]
         if np.isnan(value) or event.count == 0:
             continue
@@ -121,8 +118,5 @@ def _blend_horizons(call: Record) -> None:
             steps = stride(level)
             weight = steps / (1 + rule.overlap * ((1 << level) - 1))
             pending = stored[slot] if slot else event.at_hand
-            if slot and rule.source == MEMBERS and event.features.length:
-                late = late_parts(event, level, load(pending.members))
-                members, pending = load(pending.members) + late, event.at_hand
-                mix(pending, members, recent, lasting, share)
-            score_pending(scores[level], pending, value, weight, steps, rule)
+            if not np.isnan(pending.blended):
+                score_pending(scores[level], pending, value, weight, steps, rule)

@@ -29,7 +29,7 @@ from sk_flhsions._engine.core.memory import first, table, view
 from sk_flhsions._engine.core.scale import SCALE, TINY, update_scale
 from sk_flhsions._engine.core.storage import record
 from sk_flhsions._engine.forecast import ridge
-from sk_flhsions._engine.forecast.events import EVENT, LAG_X, LEVELS, MEMBERS, VALUE
+from sk_flhsions._engine.forecast.events import EVENT, LAG_X, LEVELS, MEDIANS, MEMBERS, VALUE
 from sk_flhsions._engine.forecast.periods import PERIOD, phase_of
 from sk_flhsions._engine.forecast.ridge import triangle
 from sk_flhsions._engine.forecast.stage import FLOAT, Room, Stage, joined
@@ -37,14 +37,14 @@ from sk_flhsions._typing import Records
 
 MOST_COLUMNS = 16
 MOST_PROFILES = 8
-PLAIN_FEATURES, SEASONAL_FEATURES, COLUMN_FEATURES = 7, 9, 2
+PLAIN_FEATURES, SEASONAL_FEATURES, COLUMN_FEATURES = 7, 11, 2
 MOST_FEATURES = SEASONAL_FEATURES + MOST_PROFILES + 5 * MOST_COLUMNS
 RULE = np.dtype(
     [
         ("spans", *ROW),
         ("short_rates", "f8", (4,)),
         ("long_rates", "f8", (4,)),
-        ("origin_ridge", "f8", (9,)),
+        ("origin_ridge", "f8", (11,)), ("renewal", "f8"), ("bias_rate", "f8"), ("bias_cap", "f8"), ("centre_prior", "f8"), ("long_prior", "f8", (4,)), ("const_overlap", "f8"),
         ("short_ridge", "f8", (4,)),
         ("long_ridge", "f8", (4,)),
         ("column_ridge", "f8", (5,)),
@@ -108,7 +108,7 @@ HEAD = np.dtype(
         ("rows", *ROW),
         ("weights", *ROW),
         ("scale", SCALE),
-        ("unit", "f8"),
+        ("unit", "f8"), ("bias", "f8"), ("misses", SCALE),
         ("sums", "f8", (MOST_PROFILES,)),
         ("seen", "f8", (MOST_PROFILES,)),
     ]
@@ -147,6 +147,8 @@ def stage(room: Room, rule: Records, lane: int) -> Stage:
         [x * hs ** r["overlap"] for x in r["origin_ridge"][:origins]],
         [0.0] * origins,
     )
+    pens[6] = r['origin_ridge'][6] * hs ** r['const_overlap']
+    if ps: priors[10] = r['centre_prior']
     backs = np.zeros((MOST_PROFILES + 1, WIDTH), int)
     for which in sorted({0, len(ps) // 2, len(ps) - 1}) if ps else []:
         nested = which == 0 or ps[which].length % ps[0].length == 0
@@ -167,7 +169,7 @@ def stage(room: Room, rule: Records, lane: int) -> Stage:
                 pens.append(
                     pen * hs ** (r["long_overlap"] if which else r["profile_overlap"])
                 )
-                priors.append(0 if which else r["prior"][j])
+                priors.append(r["long_prior"][j] if which else r["prior"][j])
     backs[-1] = (hs - 1) // short * short
     for _ in range(columns):
         pens += [x * hs**q for x, q in zip(r["column_ridge"], r["column_powers"])]
@@ -321,9 +323,14 @@ def _regress(call):
                 total += get(coefficients, j) * origin[ORIGIN + j]
             for j in range(nt):
                 total += get(coefficients, no + j) * _shape(tmp[j], origin[CENTRE + j])
-            event.forecasts[MEMBERS, s.lane] = _power(
+            event.forecasts[MEDIANS, s.lane] = _power(
                 base + _at(total, s, head, h), 1 / s.exponent
             )
+            event.forecasts[MEMBERS, s.lane] = event.forecasts[MEDIANS, s.lane] + head.bias
+            if not np.isnan(value):
+                miss = value - event.forecasts[MEDIANS, s.lane]
+                most = s.bias_cap * update_scale(head.misses, abs(miss), s.bias_rate)
+                head.bias += max(s.bias_rate, 1 / (head.misses.count + 20)) * (min(max(miss, -most), most) - head.bias)
             if nx and event.matured:
                 blind = base + _at(total - late, s, head, h)
                 for level in range(1, LEVELS):
@@ -333,6 +340,12 @@ def _regress(call):
         if np.isnan(value):
             continue
         value = _power(value, s.exponent)
+        if head.count > 2 * max(short, 4) and head.scale.count == 0 and value != base:
+            head.count = head.next_solve = 0
+            head.sums[:] = head.seen[:] = 0.0
+            for own in phases:
+                own.count = own.mean = 0.0
+            tmp[:] = np.nan
         if head.count == 0:
             base, h = value, 1
             for t in range(n):
@@ -352,6 +365,7 @@ def _regress(call):
             if nt
             else (0.0, 0.0)
         )
+        longest = _shape(tmp[nt - 1], origin[CENTRE + nt - 1]) if nt else 0.0
         for back in range(min(h - 1, n - 1), 0, -1):
             row = ring[now - back]
             row[SIZE], row[REST], row[VAL] = 0.0, base, base
@@ -414,6 +428,8 @@ def _regress(call):
             gap = min(1 + int(head.count / s.solves), 32)
             head.next_solve = head.count + gap
             kept = 1 / (1 + gap * (s.forgetting + s.fading / head.count))
+            if nt and head.count - gap < periods[-1].phases <= head.count:
+                kept *= s.renewal
             for i in range(len(gram)):
                 put(gram, i, get(gram, i) * kept + 1e-200)
                 put(x, i, get(gram, i))
@@ -445,6 +461,8 @@ def _regress(call):
         )
         if nt:
             row[ORIGIN + 7], row[ORIGIN + 8] = season, latest - season
+            row[ORIGIN + 9] = longest
+            row[ORIGIN + 10] = head.sums[nt - 1] / head.seen[nt - 1] - base if head.count > periods[-1].phases + s.profiles[nt - 1].half and head.seen[nt - 1] else 0.0
         for j in range(nt):
             q = s.profiles[j]
             mean, phase = 0.0, int(at[j])

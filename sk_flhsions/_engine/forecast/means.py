@@ -8,6 +8,7 @@ series, whose rare large values the robust members take for outliers.
 import numpy as np
 
 from sk_flhsions._engine.core.jit import Record
+from sk_flhsions._engine.core.lanes import store
 from sk_flhsions._engine.core.memory import first, view
 from sk_flhsions._engine.forecast.events import EVENT, MEMBERS, RECENT, SAMPLES, VALUE
 from sk_flhsions._engine.forecast.periods import PERIOD, phase_of
@@ -15,7 +16,7 @@ from sk_flhsions._engine.forecast.stage import Room, Stage, joined
 from sk_flhsions._typing import Records
 
 MEAN = np.dtype([("count", "f8"), ("mean", "f8")])
-RANGE = np.dtype([("low", "f8"), ("high", "f8")])
+RANGE = np.dtype([("low", "f8"), ("high", "f8"), ("last", "f8"), ("repeats", "f8")])
 RULE = np.dtype(
     [
         ("rates", "f8", (SAMPLES,)),
@@ -32,6 +33,8 @@ def phased(room: Room, rule: Records) -> tuple[Records, int]:
     usual = [place for place, own in enumerate(room.periods) if not own.annual]
     which = usual[-1] if usual and rule["period"][0] else 0
     phases = room.periods[which].phases if room.periods else 0
+    rule, longest = rule.copy(), room.periods[which].length if room.periods else 1
+    rule['rates'][:, 1] = min(rule['rates'][0, 1], 1 / (8 * longest))
     return joined(rule, np.array([which], [("which", "i8")])), phases
 
 
@@ -47,7 +50,11 @@ def _average(call: Record) -> None:
     means, seen = view(call.arrays[0], MEAN), first(call.arrays[1], RANGE)
     for event in view(call.events, EVENT):
         value = event.values[VALUE]
+        store(event.ties, seen.repeats)
         if not np.isnan(value):
+            is_repeat = means[0].count > 0 and value == seen.last
+            seen.repeats += (is_repeat - seen.repeats) / min(means[0].count + 1, 100)
+            seen.last = value
             if means[0].count == 0:
                 seen.low = seen.high = value
             if seen.high > seen.low:

@@ -9,11 +9,13 @@ from sk_flhsions._engine.forecast import (
     effects,
     empirical,
     guard,
+    harmonics,
     horizons,
     intervals,
     lags,
     means,
-    medians,
+    members,
+    stationary,
     naive,
     neighbours,
     own_pool,
@@ -27,6 +29,7 @@ from sk_flhsions._engine.forecast.events import (
     LAG_X,
     LIBRARY,
     MEAN,
+    MEDIAN,
     MEMBERS,
     PHASE,
     PLAIN,
@@ -40,6 +43,7 @@ from sk_flhsions.aggregators._lifetimes import SCHEDULES
 from sk_flhsions.learners import Learner
 
 Stages = Iterator[tuple[str, Stage]]  # a name is the prefix of the stage's saved arrays
+_CURVES = len(FORMS) + 2  # the lane after the channels and the two seasonal naives
 
 
 class Blueprint(NamedTuple):
@@ -73,7 +77,7 @@ def point_stages(
     if profiles is not None and not plan.theory:
         yield "neighbours", neighbours.stage(profiles)
     rule = _without_absent(constants["mean_blend"], plan, room, profiles)
-    yield "mean", horizons.stage(room, rule, MEMBERS, (RESULTS, MEAN), plan.bounds)
+    yield "mean", members.stage(room, rule, MEAN, plan.bounds)
     if not plan.theory and all(map(math.isfinite, plan.bounds)):
         yield "guard", guard.stage(room, plan.bounds)
 
@@ -85,8 +89,10 @@ def spread_stages(
     if plan.is_tuned:
         yield "empirical", empirical.stage(room, constants["empirical"])
     rule = _without_absent(constants["median_blend"], plan, room, profiles)
-    yield "median", medians.stage(room, rule)
+    yield "median", members.stage(room, rule, MEDIAN, (-math.inf, math.inf))
     yield "intervals", intervals.stage(room, constants["intervals"])
+    if plan.is_tuned:
+        yield "stationary", stationary.stage(constants["stationary"])
 
 
 def _without_absent(
@@ -104,15 +110,13 @@ def _trend_members(plan: Blueprint, room: Room, constants: Constants) -> Stages:
     if not room.width:
         yield from _trend_stages(plan, room, constants, "", TREND, plan.bounds)
         return
-    if plan.is_tuned:
-        yield from _trend_stages(plan, room, constants, "plain_", PLAIN, plan.bounds)
-    yield (
-        "effects",
-        effects.stage(room, constants["effects"], constants["effect_blend"]),
-    )
+    rules = constants["effects"], constants["effect_blend"]
+    yield "effects", effects.stage(room, *rules)
     # What the regressors leave is not bound by the limits of the series itself.
     yield from _trend_stages(plan, room, constants, "", TREND, (-math.inf, math.inf))
     yield "effects_back", effects.restoring(plan.bounds)
+    if plan.is_tuned and constants["channels"]["plain"][0]:
+        yield from _trend_stages(plan, room, constants, "plain_", PLAIN, plan.bounds)
 
 
 def _trend_stages(
@@ -140,7 +144,13 @@ def _trend_stages(
     for place, period in enumerate(ends):
         yield f"{prefix}naive{place}", naive.stage(room, period, len(FORMS) + place)
     rule = constants["channel_blend"].copy()
-    rule["handicap"][:, len(FORMS) + len(ends) :] = horizons.ABSENT
+    rule["handicap"][:, len(FORMS) + len(ends) : _CURVES] = horizons.ABSENT
+    if harmonics.is_wanted(room.periods):
+        yield prefix + "curves", harmonics.stage(constants["curves"])
+        blend = horizons.stage(room, constants["curve_blend"], POOLS, (CHANNELS, _CURVES), bounds)
+        yield prefix + "curve_blend", blend
+    else:
+        rule["handicap"][:, _CURVES] = horizons.ABSENT
     yield (
         prefix + "channels",
         horizons.stage(room, rule, CHANNELS, (MEMBERS, member), bounds),

@@ -28,6 +28,24 @@ def add_row(gram: Floats, row: Floats, size: int, weight: Lanes) -> None:
 
 
 @inline
+def discount(gram: Floats, kept: Lanes, system: Floats) -> None:
+    """Multiply the gram by ``kept``, and copy it to ``system``."""
+    for place in range(len(gram)):
+        entry = get(gram, place) * kept + 1e-200  # subnormal numbers are slow
+        put(gram, place, entry)
+        put(system, place, entry)
+
+
+@inline
+def penalise(system: Floats, size: int, place: int, penalty: Lanes, prior: float) -> None:
+    """Add penalty (coefficient - prior)^2 to the loss, for one of ``size`` features."""
+    diagonal, right = triangle(place) + place, triangle(size) + place
+    # The factor keeps the system definite when features repeat each other.
+    put(system, diagonal, get(system, diagonal) * (1 + 1e-9) + penalty)
+    put(system, right, get(system, right) + penalty * prior)
+
+
+@inline
 def solve(system: Floats, coefficients: Floats) -> None:
     """Solve by Cholesky's method. ``system`` is a penalised gram, and is used up."""
     size = len(coefficients)

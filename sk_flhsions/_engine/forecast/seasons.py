@@ -65,6 +65,7 @@ RULE = np.dtype(
         ("cap", "f8"),  # of one loss
         ("scale_rate", "f8"),
         ("outlier", "f8"),  # most scales by which one gap may differ from its index
+        ("long", "f8"),  # phases from which the first window is used whole
         ("least_factor", "f8"),  # by which a value is divided
     ]
 )
@@ -144,8 +145,9 @@ def _observe(
 ) -> None:
     """Slide the window up to the event, and learn each gap that it uncovers."""
     period, missing = len(phases), event.horizon - 1
-    if event.count == 0:
-        cycle.first = value
+    has_woken = cycle.scale.count == 0 and cycle.filled > 2 * period and value != cycle.first
+    if event.count == 0 or has_woken:  # a long flat start says nothing of the season
+        cycle.first, cycle.filled, missing = value, 0, 0
     if missing >= period:
         cycle.filled = missing = 0
     for time in range(event.time - missing, event.time + 1):
@@ -158,19 +160,23 @@ def _observe(
         before = cycle.sum
         _slide(cycle, phases, place, entry, seen)
         phases[place].shift = phase + time - event.time - place
-        middle, even = place - period // 2, 1 - period % 2
-        centre = phases[middle]
-        if cycle.filled < period + even or not centre.seen:
+        even = 1 - period % 2
+        if cycle.filled < period + even:
             continue
         mean = (cycle.sum + before) / (2 * period) if even else cycle.sum / period
-        gap, size = centre.value - mean, 1.0
-        if rule.form == MULTIPLICATIVE:
-            size = cycle.first + mean
-            if abs(size) <= 1e-9 * abs(cycle.first):
-                continue
-            gap = size * min(max(gap / size, -1.0), period - 1.0)
-        own = phases[(middle + centre.shift) % period]
-        _learn_gap(cycle, own, period, gap, size, rule)
+        size = cycle.first + mean if rule.form == MULTIPLICATIVE else 1.0
+        if rule.form == MULTIPLICATIVE and abs(size) <= 1e-9 * abs(cycle.first):
+            continue
+        # The first window also serves the values before its middle.
+        oldest = period - 1 if cycle.filled == period + even and period >= rule.long else period // 2
+        for back in range(oldest, period // 2 - 1, -1):
+            centre = phases[place - back]
+            gap = centre.value - mean
+            if rule.form == MULTIPLICATIVE:
+                gap = size * min(max(gap / size, -1.0), period - 1.0)
+            if centre.seen and (gap != 0 or cycle.scale.count):
+                own = phases[(place - back + centre.shift) % period]
+                _learn_gap(cycle, own, period, gap, size, rule)
 
 
 def _remove_seasons(call: Record) -> None:
@@ -184,7 +190,7 @@ def _remove_seasons(call: Record) -> None:
             phase = phase_of(period, event)
             index = _index(cycle, own[phase], rule)
             if rule.form == ADDITIVE:
-                term += index
+                event.shorter_term, term = term, term + index
             else:
                 factor *= 1 + index
             if np.isnan(value):

@@ -11,9 +11,9 @@ import numpy as np
 from sk_flhsions._saving.arrays import Arrays, flatten
 
 _FORMS = ("additive", "multiplicative", "seasonless")
-# The first three guides to an error's size are past errors, as the old intervals used.
+# The first two guides to an error's size are past errors, as the old intervals used.
 # The others' means are unknown, so they start with a score that leaves them no weight.
-_GUIDE_SCORES = np.repeat([0.0, 10.0], [3, 5])
+_GUIDE_SCORES = np.repeat([0.0, 10.0], [2, 6])
 
 
 def state_arrays(model: Any) -> Arrays:
@@ -53,9 +53,11 @@ def constant_arrays(model: Any) -> Arrays:
         parts["pools"] = first.pools.recipe
     if first.seasons is not None:
         parts["seasons"] = first.seasons.habit
+    # A second set of channels that ignores X could not start partway through a series.
+    parts["channels"] = {"plain": [False]}
     if model.blend is not None:
+        parts["channels"]["count"] = [len(model.channels)]
         parts["channel_blend"] = model.blend.rule
-        parts["channels"] = {"count": [len(model.channels)]}
     if model.effects is not None:
         parts |= {"effects": model.effects.prior, "effect_blend": model.effects.rule}
     return flatten({f"constants/{name}": part for name, part in parts.items()})
@@ -88,7 +90,7 @@ def _intervals(old: Any) -> dict[str, Any]:
     scale, evidence = old.scales[:, np.newaxis], old.growths["evidence"]
     guides = np.multiply.outer(evidence > 0, np.ones_like(_GUIDE_SCORES))
     return {
-        "errors": {"scale": scale, "fast": scale["recent"], "slow": scale["recent"]},
+        "errors": {"scale": scale, "slow": scale["recent"]},
         "horizons": {
             "evidence": evidence,
             "error": old.growths["ratio"],

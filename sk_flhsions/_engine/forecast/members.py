@@ -34,6 +34,7 @@ from sk_flhsions._engine.core.scale import SCALE, update_scale
 from sk_flhsions._engine.forecast.events import (
     EVENT,
     LAG_X,
+    MEAN,
     MEDIAN,
     MEDIANS,
     MEMBERS,
@@ -47,7 +48,7 @@ from sk_flhsions._engine.forecast.events import (
     late_parts,
     locate,
 )
-from sk_flhsions._engine.forecast.stage import Room, Stage
+from sk_flhsions._engine.forecast.stage import Room, Stage, joined
 from sk_flhsions._typing import Records
 
 # Of one scored horizon, in units of the median's mean error there.
@@ -58,6 +59,9 @@ PENDING = np.dtype([("members", *ROW), ("median", "f8"), ("shares", "f8", (2,))]
 RULE = np.dtype(
     [
         ("handicap", *ROW),  # minus the log of each member's prior weight
+        ("doubt", *ROW),  # more of that, which fades
+        ("tie_credit", *ROW),
+        ("fading", "f8"),  # observations at which it has halved
         ("hedged", *ROW),  # 1 for the members that share the hedge
         ("hedge", "f8"),  # weight that is added, whatever the scores, on a long series
         ("maturity", "f8"),  # observations at which half of that is
@@ -84,13 +88,17 @@ RULE = np.dtype(
 )
 
 
-def stage(room: Room, rule: Records) -> Stage:
-    """Return the stage that blends the members into a median."""
+SETTINGS = np.dtype([*RULE.descr, ("result", "i8"), ("low", "f8"), ("high", "f8")])
+
+
+def stage(room: Room, rule: Records, result: int, bounds: tuple[float, float]) -> Stage:
+    """Return the stage that blends the members into the ``MEAN`` or the ``MEDIAN``."""
+    wires = np.array([(result, *bounds)], SETTINGS.descr[-3:])
     arrays = {
         "scores": (SCORE, (room.levels,)),
         "pending": (PENDING, (room.levels * SLOTS,)),
     }
-    return Stage(_blend_medians, rule, arrays)
+    return Stage(_blend_members, joined(rule, wires), arrays)
 
 
 @inline
@@ -105,29 +113,33 @@ def _weigh(scores: Records, event: Record, rule: Record) -> Lanes:
             nearest = min(step, level)
     if part > 0:
         score = below + part * (score - below)
-    weights = softmin(score + load(rule.handicap))
+    weights = softmin(score + load(rule.handicap) + (load(rule.doubt) - load(event.ties) * load(rule.tie_credit)) / (1 + count / rule.fading))
     hedged, hedge = (
         weights * load(rule.hedged),
         rule.hedge * count / (count + rule.maturity),
     )
     weights += hedged * (hedge / (total(hedged) + 1e-60))
     losses = load(scores[nearest].losses) + 1
-    excess = maximum(losses * (1 / least(losses)) - rule.margin, 0)
-    weights *= exp(load(event.ties) * load(rule.tie_bonus) - rule.suppression * excess)
+    excess = rule.suppression * maximum(losses * (1 / least(losses)) - rule.margin, 0)
+    store(event.excess, excess)
+    weights *= exp(load(event.ties) * load(rule.tie_bonus) - excess)
     weights = maximum(weights - rule.least_weight * total(weights), 0)
     return weights * (1 / total(weights))
 
 
 @inline
 def _score(
-    score: Record, errors: Lanes, error: float, weight: float, rule: Record
+    score: Record, errors: Lanes, error: float, weight: float, cap: float, rule: Record
 ) -> None:
     unit = 1 / update_scale(score.scale, abs(error), rule.scale_rate)
-    error = min(max(error * unit, -1e100), 1e100)
-    errors = minimum(maximum(errors * unit, -1e100), 1e100)
-    step = error / (abs(error) + rule.smoothing) * (errors - error)
-    step += rule.own_share * (absolute(errors) - abs(error) - step)
-    step = minimum(maximum(step, -rule.cap), rule.cap)
+    unit = min(unit, cap / abs(error))  # an outlier counts, but only so much
+    gaps, error = minimum(maximum((errors - error) * unit, -1e100), 1e100), error * unit
+    sizes, size = absolute(error + gaps), abs(error)
+    step = gaps * (error / (size + rule.smoothing))
+    if rule.result == MEAN:
+        step, sizes, size = gaps * error, sizes * sizes / 2, size * size / 2
+    step += rule.own_share * (sizes - size - step)
+    step = minimum(maximum(step, -cap), cap)
     kept, squares = 1 - rule.forgetting * weight, load(score.squares)
     regret = kept * load(score.score) * sqrt(squares + rule.prior_squares)
     squares = kept * squares + weight * (step * step + rule.least_square)
@@ -135,24 +147,25 @@ def _score(
     store(score.score, minimum(maximum(t, -rule.most_lead), rule.most_lag))
     store(score.squares, squares)
     losses = (1 - rule.loss_forgetting * weight) * load(score.losses)
-    store(score.losses, losses + weight * minimum(absolute(errors), rule.cap))
+    store(score.losses, losses + weight * minimum(sizes, size + cap))
 
 
-def _blend_medians(call: Record) -> None:
-    rule = first(call.settings, RULE)
+def _blend_members(call: Record) -> None:
+    rule = first(call.settings, SETTINGS)
     scores, stored = view(call.arrays[0], SCORE), view(call.arrays[1], PENDING)
     for event in view(call.events, EVENT):
-        members = otherwise(
-            get(event.forecasts, MEDIANS), get(event.forecasts, MEMBERS)
-        )
-        members = otherwise(members, lane(members, 0))
-        put(event.forecasts, MEDIANS, members)
+        members = get(event.forecasts, MEMBERS)
+        members = otherwise(members, lane(members, TREND))
+        if rule.result == MEDIAN:
+            members = otherwise(get(event.forecasts, MEDIANS), members)
+            put(event.forecasts, MEDIANS, members)
         weights = _weigh(scores, event, rule)
         store(event.weights, weights)
         # Mixing differences from an agreed value keeps it exact.
         median = total(weights * members)
         median += total(weights * (members - median))
-        event.forecasts[RESULTS, MEDIAN], value = median, event.values[VALUE]
+        value, result = event.values[VALUE], median + (rule.result == MEAN) * event.rare
+        event.forecasts[RESULTS, rule.result] = min(max(result, rule.low), rule.high)
         if event.slot != NOT_PENDING:
             pending = stored[event.slot]
             pending.median = median
@@ -161,6 +174,8 @@ def _blend_medians(call: Record) -> None:
             pending.shares[1] = lane(weights * (1 - is_trend(members)), LAG_X)
         if np.isnan(value) or event.count == 0:
             continue
+        # On a sparse series, the usual error is far below an ordinary sale.
+        cap = rule.cap / (1.02 - event.ties[TREND])
         matured = event.matured | 1  # level 0 stores nothing: bit 0 is this event
         while matured:
             slot = lowest_bit(matured)
@@ -176,5 +191,5 @@ def _blend_medians(call: Record) -> None:
                 members += late_parts(event, level, members)
                 median += event.late_median[level]
             _score(
-                scores[level], members - value, median - value, evidence(level), rule
+                scores[level], members - value, median - value, evidence(level), cap, rule
             )
