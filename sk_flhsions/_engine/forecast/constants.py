@@ -11,13 +11,13 @@ from sk_flhsions._engine.core.storage import record
 from sk_flhsions._engine.forecast import (
     clock,
     effects,
+    harmonics,
     intervals,
-    lags,
+    lag_design,
     means,
     members,
-    harmonics,
-    stationary,
     seasons,
+    stationary,
     trend,
 )
 from sk_flhsions._engine.forecast.distribution import TAILS, student
@@ -94,13 +94,29 @@ CHANNEL_RULE = record(
     doubt=1,
     bend=0.1,
     borrowing=0.2,
-    **{**_LOSS, 'cap': 40},
+    **{**_LOSS, "cap": 40},
 )
 
-_SL = [1e3, 1e3, 1e3, 1e3, 1e3, .02, .02, .02]
-_H = [[.002]*8, [1e3,.1,.02,.1,.02,1e3,.1,.02], [1e3,1e3,.1,1e3,.1,1e3,1e3,.1], [1e3,1e3,.2,1e3,.2,1e3,1e3,.2]]
-CURVES = record(harmonics.RULE, penalty=[[1e-6]*8, _SL, *np.repeat(_H, 2, axis=0)], forgetting=[.3,.3,.1,.3,.1,.3,.3,.1], carried=[0,0,0,1,1,1,0,1], residual_rate=12, solves=50, outlier=2, scale_rate=.01, least_turn=.5)
-CURVE_RULE = CHANNEL_RULE.copy(); CURVE_RULE["handicap"] = 0
+_SL = [1e3, 1e3, 1e3, 1e3, 1e3, 0.02, 0.02, 0.02]
+_H = [
+    [0.002] * 8,
+    [1e3, 0.1, 0.02, 0.1, 0.02, 1e3, 0.1, 0.02],
+    [1e3, 1e3, 0.1, 1e3, 0.1, 1e3, 1e3, 0.1],
+    [1e3, 1e3, 0.2, 1e3, 0.2, 1e3, 1e3, 0.2],
+]
+CURVES = record(
+    harmonics.RULE,
+    penalty=[[1e-6] * 8, _SL, *np.repeat(_H, 2, axis=0)],
+    forgetting=[0.3, 0.3, 0.1, 0.3, 0.1, 0.3, 0.3, 0.1],
+    carried=[0, 0, 0, 1, 1, 1, 0, 1],
+    residual_rate=12,
+    solves=50,
+    outlier=2,
+    scale_rate=0.01,
+    least_turn=0.5,
+)
+CURVE_RULE = CHANNEL_RULE.copy()
+CURVE_RULE["handicap"] = 0
 
 CLOCK = record(
     clock.RULE,
@@ -113,35 +129,30 @@ CLOCK = record(
 )
 
 LAGS = record(
-    lags.RULE,
-    spans=[0, 2.5, 0, 1, 7, 28, 1, 1],
-    short_rates=[1, 0.2, 0.01, 0.2],
-    long_rates=[0, 0, 0.06, 0.1],
-    origin_ridge=[1.25, 5, 5, 5, 5, 5, 5, 20, 5, 5, 5], renewal=1, bias_rate=.008, bias_cap=20, centre_prior=.5, long_prior=[0,0,0,.5], const_overlap=1,
-    short_ridge=[5, 1.25, 1.25, 5],
-    long_ridge=5,
-    column_ridge=10,
-    column_powers=[0.3, 0.5, 0.3, 0.5, 1],
-    column_rates=[1, 0.1],
-    prior=[0, 0.5, 0.3, 0],
-    overlap=1,
-    profile_overlap=0.3,
-    long_overlap=0.3,
-    floor=0.35,
-    memory=70,
-    least_memory=500,
-    scale_rate=0.001,
-    cap=12,
-    fading=1,
-    window=16,
-    start=8,
-    solves=8,
+    lag_design.RULE,
+    fast_span=2.5,
+    spans=[1, 7, 28],
+    rates=[[1, 0.2, 0.01, 0.2], [0, 0, 0.06, 0.1]],
+    windows=16,
+    power=0.75,
     reach=4,
     least_reach=32,
-    error_rate=0.001,
-    power=0.75,
     guide=0.33,
-    least_span=4,
+    origin_penalties=[1.25, 5, 5, 5, 5, 5, 5, 20, 5, 5],
+    profile_penalties=[[5, 1.25, 1.25, 5], [5] * 4],
+    priors=[[0, 0.5, 0.3, 0], [0] * 4],
+    column_penalties=30,
+    target_overlap=0.3,
+    usual_rate=0.1,
+    memory=70,
+    least_memory=500,
+    fading=1,
+    solves=8,
+    least_rows=8,
+    floor=0.35,
+    cap=12,
+    scale_rate=0.001,
+    bias_rate=0.008,
 )
 MEANS = record(
     means.RULE,
@@ -153,12 +164,48 @@ MEANS = record(
 EMPIRICAL = MEANS.copy()
 EMPIRICAL["rates"] = 1 / 16, 1 / 1000, 1 / 50
 EMPIRICAL["least_counts"] = 16, 40, 3
-MEAN_RULE = record(members.RULE, handicap=[0,1,1,1,1,1,1,-1], doubt=[0,0,8,8,8,12,12,-2], fading=120, tie_credit=[0,0,0,0,18,26,14,0], tie_bonus=[0,0,1,1,2,5,2,0], hedge=0, maturity=500, margin=1.7, suppression=1.5, least_weight=.005,
-  rate=3, own_share=.4, smoothing=.5, prior_squares=3, least_square=.015, most_lead=3, most_lag=3, borrowing=.8, forgetting=.0005, loss_forgetting=.003, cap=12, scale_rate=.005)
-STATIONARY = record(stationary.RULE, handicap=[0,200,200,200,200,2,3,200], tails=TAILS, importance=[.5,1,1,1,1.5,1.5,2,3], rate=.5, forgetting=.002, cap=4, most_lag=15, scale_rate=.01, least_weight=.02)
+MEAN_RULE = record(
+    members.RULE,
+    handicap=[0, 1, 1, 1, 1, 1, 1, -1],
+    doubt=[0, 0, 8, 8, 8, 12, 12, -2],
+    fading=120,
+    tie_credit=[0, 0, 0, 0, 18, 26, 14, 0],
+    tie_bonus=[0, 0, 1, 1, 2, 5, 2, 0],
+    hedge=0,
+    maturity=500,
+    margin=1.7,
+    suppression=1.5,
+    least_weight=0.005,
+    rate=3,
+    own_share=0.4,
+    smoothing=0.5,
+    prior_squares=3,
+    least_square=0.015,
+    most_lead=3,
+    most_lag=3,
+    borrowing=0.8,
+    forgetting=0.0005,
+    loss_forgetting=0.003,
+    cap=12,
+    scale_rate=0.005,
+)
+STATIONARY = record(
+    stationary.RULE,
+    handicap=[0, 200, 200, 200, 200, 2, 3, 200],
+    tails=TAILS,
+    importance=[0.5, 1, 1, 1, 1.5, 1.5, 2, 3],
+    rate=0.5,
+    forgetting=0.002,
+    cap=4,
+    most_lag=15,
+    scale_rate=0.01,
+    least_weight=0.02,
+)
 MEDIAN_RULE = record(
     members.RULE,
-    handicap=[0, 1, 1.5, 1.5, 1, 1, 1, -1], doubt=[0,0,1,1,1.5,4,1.5,-1], fading=100,
+    handicap=[0, 1, 1.5, 1.5, 1, 1, 1, -1],
+    doubt=[0, 4, 1, 4, 1.5, 4, 1.5, -1],
+    fading=100,
     hedged=[0, 0, 1, 1, 0, 0, 0, 0],
     hedge=1.5,
     maturity=500,
@@ -227,7 +274,10 @@ EFFECT_PRIOR = record(
     centre_rate=0.1,
     usual_rate=0.02,
     wild=10,
-    typical_rate=.005, rare=6, sure=[0,.5,0,0]*2,
+    typical_rate=0.005,
+    rare=6,
+    proven=0.2,
+    sure=[0, 0.5, 0, 0] * 2,
     outlier=9,
 )
 EFFECT_RULE = record(

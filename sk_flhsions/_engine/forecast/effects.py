@@ -63,6 +63,9 @@ COLUMN = np.dtype(
         ("typical", "f8"),  # a slower mean, also relative to the last value
         ("spread", "f8"),  # mean distance from that
         ("averaged", "f8"),  # values in those two
+        ("missed", "f8"),  # root sum of squares of the errors at rare values
+        ("whole", "f8"),  # and of what they would have been without this column
+        ("trust", "f8"),  # from 0 to 1, in the effect of a rare value
         ("sure_slope", "f8"),  # of the filters that keep only a significant effect
         ("slope", "f8"),  # the blended coefficient, in the user's units
         ("coefficient", *ROW),  # for one unit
@@ -83,6 +86,10 @@ PRIOR = np.dtype(
         ("usual_rate", "f8"),
         ("typical_rate", "f8"),
         ("rare", "f8"),  # spreads from the typical value, past which a value is rare
+        (
+            "proven",
+            "f8",
+        ),  # most share of the errors left by a rare effect that is trusted
         ("sure", *ROW),  # weights of the filters for a rare value
         ("wild", "f8"),  # times the largest move, past which a move is not remembered
         ("outlier", "f8"),  # squared standard error past which a row counts less
@@ -110,7 +117,16 @@ def restoring(bounds: tuple[float, float]) -> Stage:
 
 
 @inline
-def _effects(state: Record, columns: Records, x: Floats, prior: Record) -> tuple[float, float, float]:
+def _rarity(column: Record, away: float, prior: Record) -> float:
+    """Return 0 for an ordinary distance from the typical value, and up to 1 past it."""
+    limit = prior.rare * column.spread
+    return 1 - (limit / away) ** 2 if abs(away) > limit > 0 else 0.0
+
+
+@inline
+def _effects(
+    state: Record, columns: Records, x: Floats, prior: Record
+) -> tuple[float, float, float]:
     """Return the usual and the rare effect, and the mean error that unknowns add."""
     effect, rare, doubt = state.offset, 0.0, 0.0
     for j in range(len(x)):
@@ -119,11 +135,11 @@ def _effects(state: Record, columns: Records, x: Floats, prior: Record) -> tuple
             doubt = math.hypot(doubt, column.slope * column.spread)
         elif column.seen:
             away = x[j] - column.last - column.typical
-            rarity = 0.0
-            if column.spread > 0 and abs(away) > prior.rare * column.spread:
-                rarity = 1 - (prior.rare * column.spread / away) ** 2
+            rarity = _rarity(column, away, prior) * column.trust
             rare += column.sure_slope * rarity * away
-            effect += column.slope * (x[j] - column.last - column.centre - rarity * away)
+            effect += column.slope * (
+                x[j] - column.last - column.centre - rarity * away
+            )
     return effect, rare, doubt
 
 
@@ -217,14 +233,24 @@ def _kalman_step(
 
 
 @inline
-def _judge(state: Record, columns: Records, offer: Record, rule: Record) -> None:
+def _judge(state: Record, columns: Records, pending: Record, rule: Record) -> None:
     """Score the filters on the errors that their coefficients were about to make."""
     score, errors = state.score, load(columns[len(columns) - 1].surprise)
     for j in range(len(columns) - 1):
         errors -= load(columns[j].shrunk) * load(columns[j].surprise)
     recent, lasting, share = weigh_score(score, rule)
-    mix(offer, errors, recent, lasting, share)
-    score_pending(score, offer, 0.0, 1.0, 1, rule)
+    mix(pending, errors, recent, lasting, share)
+    score_pending(score, pending, 0.0, 1.0, 1, rule)
+    sure = load(rule.sure)
+    error, noise = total(sure * errors), total(sure * load(state.scales.recent))
+    for column in columns[:-1]:
+        foretold = total(sure * load(column.shrunk) * load(column.surprise))
+        if foretold and _rarity(column, column.typical, rule):
+            column.missed = math.hypot(column.missed or 2 * noise, error)
+            column.whole = math.hypot(column.whole, error + foretold)
+            column.trust = min(
+                max(2 - column.missed / (rule.proven * column.whole), 0.0), 1.0
+            )
 
 
 def _take_out_effects(call: Record) -> None:
@@ -282,7 +308,9 @@ def _blend_slopes(
         column.centre += shift
         if column.unit > 0:
             column.slope = total(weights * load(column.shrunk)) / column.unit
-            column.sure_slope = total(load(prior.sure) * load(column.shrunk)) / column.unit
+            column.sure_slope = (
+                total(load(prior.sure) * load(column.shrunk)) / column.unit
+            )
 
 
 def _put_back_effects(call: Record) -> None:

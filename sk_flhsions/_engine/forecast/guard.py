@@ -14,7 +14,7 @@ import numpy as np
 from sk_flhsions._engine.core.jit import Record, inline
 from sk_flhsions._engine.core.lifetimes import LIFE
 from sk_flhsions._engine.core.memory import first, table, view
-from sk_flhsions._engine.forecast.events import EVENT, MEAN, NOT_PENDING, RESULTS, GIVEN
+from sk_flhsions._engine.forecast.events import EVENT, GIVEN, MEAN, NOT_PENDING, RESULTS
 from sk_flhsions._engine.forecast.stage import FLOAT, Room, Stage
 from sk_flhsions._engine.paper.bounds import span
 from sk_flhsions._engine.paper.theory import CLOCK, play

@@ -94,23 +94,35 @@ def _fit_curves(call: Record) -> None:
         for place in range(2, SIZE, 2):
             put(row, place, cosine)
             put(row, place + 1, sine)
-            cosine, sine = cosine * turn[0] - sine * turn[1], sine * turn[0] + cosine * turn[1]
+            cosine, sine = (
+                cosine * turn[0] - sine * turn[1],
+                sine * turn[0] + cosine * turn[1],
+            )
         fitted = repeat(0.0)
         for place in range(SIZE):
             fitted += get(coefficients, place) * get(row, place)
         is_ready = curve.count >= rule.least_turn * period.length and not event.bare
         forecast = curve.first + fitted + load(rule.carried) * load(curve.residual)
         put(event.forecasts, POOLS, forecast if is_ready else repeat(np.nan))
-        event.values[ADJUSTED], event.term, event.factor = value if is_ready else np.nan, event.shorter_term, 1.0
+        event.values[ADJUSTED], event.term, event.factor = (
+            value if is_ready else np.nan,
+            event.shorter_term,
+            1.0,
+        )
         if np.isnan(value):
             continue
         residual = value - curve.first - fitted
         scale = update_scales(curve.scales, absolute(residual), rule.scale_rate)
         residual = minimum(maximum(residual, -CAP * scale), CAP * scale)
         rate = min(rule.residual_rate / period.length, 1)
-        store(curve.residual, load(curve.residual) + rate * (residual - load(curve.residual)))
+        store(
+            curve.residual,
+            load(curve.residual) + rate * (residual - load(curve.residual)),
+        )
         put(row, SIZE, minimum(maximum(fitted + residual, -1e150), 1e150))
-        ridge.add_row(gram, row, SIZE, 1 / maximum(absolute(residual) / (rule.outlier * scale), 1))
+        ridge.add_row(
+            gram, row, SIZE, 1 / maximum(absolute(residual) / (rule.outlier * scale), 1)
+        )
         curve.count += 1
         if curve.count < curve.next_solve:
             continue
@@ -118,5 +130,7 @@ def _fit_curves(call: Record) -> None:
         curve.next_solve = curve.count + gap
         ridge.discount(gram, 1 / (1 + gap / period.length * load(rule.forgetting)), row)
         for place in range(SIZE):
-            ridge.penalise(row, SIZE, place, period.length * get(rule.penalty, place), 0.0)
+            ridge.penalise(
+                row, SIZE, place, period.length * get(rule.penalty, place), 0.0
+            )
         ridge.solve(row, coefficients)

@@ -21,12 +21,10 @@ from sk_flhsions._engine.forecast.events import (
     ADJUSTED,
     CHANNELS,
     EVENT,
-    MEMBERS,
     NOT_PENDING,
     POOLS,
     REST,
     SLOTS,
-    VALUE,
     locate,
     stride,
 )
@@ -106,7 +104,9 @@ def _blend_horizons(call: Record) -> None:
         forecast = mix(pending, members, recent, lasting, share)
         if rule.source == POOLS:  # put the season back
             forecast = event.term + event.factor * forecast
-        event.forecasts[rule.target, rule.lane] = forecast if np.isnan(forecast) else min(max(forecast, rule.low), rule.high)
+        event.forecasts[rule.target, rule.lane] = (
+            forecast if np.isnan(forecast) else min(max(forecast, rule.low), rule.high)
+        )
         value = event.values[rule.value]
         if np.isnan(value) or event.count == 0:
             continue

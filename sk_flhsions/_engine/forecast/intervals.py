@@ -186,7 +186,9 @@ def _calibrate(call: Record) -> None:
         store(row, errors.scale.recent * usual)
         row[1] = errors.slow * usual
         row[2] = abs(median) if len(periods) else row[0]
-        row[3] = total(load(event.weights) * absolute(get(event.forecasts, MEDIANS) - median))
+        row[3] = total(
+            load(event.weights) * absolute(get(event.forecasts, MEDIANS) - median)
+        )
         row[4] = event.phase_spread if event.sampled >> SAMPLES - 1 else row[0]
         guides = load(row) + 0.05 * row[0]
         gains, level = _gains(horizons, event.horizon, rule)

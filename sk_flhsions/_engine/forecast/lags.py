@@ -1,510 +1,350 @@
 """The lag member: for each of eight horizons, a regression on the series' own past.
 
-Input: ``event.values[VALUE]``, and X if asked. Output: a lane of ``MEMBERS``.
-The forecast h steps ahead is a slow mean, plus b_h . (features of the origin, and
-seasonal profiles at the target's phase). ``lag_features.py`` defines them.
+Inputs: ``event.values[VALUE]``, and for ``LAG_X`` the regressors.
+Outputs: a lane of ``MEDIANS``, and in ``MEMBERS`` the same plus its mean one-step error.
+The forecast h steps ahead is the base, plus b_h . (features of the origin and of the
+target's phase). ``lag_features.py`` and ``lag_columns.py`` define them.
 Update: each value gives a row for each horizon, from the origin h steps back, in units
 of the series' scale and with the weight 1 / |residual|, so the fit is close to a
 median's. b_h is the discounted ridge solution, and is interpolated in log h.
 """
 
+import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from sk_flhsions._engine.core.jit import inline
+from sk_flhsions._engine.core.jit import Record, inline
 from sk_flhsions._engine.core.lanes import (
     ROW,
     WIDTH,
+    Lanes,
     absolute,
+    exceeds,
     get,
     lane,
     load,
     maximum,
+    minimum,
     put,
     repeat,
     store,
 )
 from sk_flhsions._engine.core.memory import first, table, view
 from sk_flhsions._engine.core.scale import SCALE, TINY, update_scale
-from sk_flhsions._engine.core.storage import record
-from sk_flhsions._engine.forecast import ridge
-from sk_flhsions._engine.forecast.events import EVENT, LAG_X, LEVELS, MEDIANS, MEMBERS, VALUE
+from sk_flhsions._engine.forecast import lag_columns, lag_features, ridge
+from sk_flhsions._engine.forecast.events import (
+    EVENT,
+    LAG_X,
+    LEVELS,
+    MEDIANS,
+    MEMBERS,
+    VALUE,
+)
+from sk_flhsions._engine.forecast.lag_columns import COLUMN, MOST_COLUMNS
+from sk_flhsions._engine.forecast.lag_design import DESIGN, MOST_TARGETS, design
+from sk_flhsions._engine.forecast.lag_features import (
+    CENTRE,
+    INTERCEPT,
+    LATEST,
+    MEAN,
+    PAST,
+    SEASON,
+    shape,
+)
 from sk_flhsions._engine.forecast.periods import PERIOD, phase_of
-from sk_flhsions._engine.forecast.ridge import triangle
-from sk_flhsions._engine.forecast.stage import FLOAT, Room, Stage, joined
-from sk_flhsions._typing import Records
+from sk_flhsions._engine.forecast.stage import FLOAT, Room, Stage
+from sk_flhsions._typing import Floats, Records
 
-MOST_COLUMNS = 16
-MOST_PROFILES = 8
-PLAIN_FEATURES, SEASONAL_FEATURES, COLUMN_FEATURES = 7, 11, 2
-MOST_FEATURES = SEASONAL_FEATURES + MOST_PROFILES + 5 * MOST_COLUMNS
-RULE = np.dtype(
-    [
-        ("spans", *ROW),
-        ("short_rates", "f8", (4,)),
-        ("long_rates", "f8", (4,)),
-        ("origin_ridge", "f8", (11,)), ("renewal", "f8"), ("bias_rate", "f8"), ("bias_cap", "f8"), ("centre_prior", "f8"), ("long_prior", "f8", (4,)), ("const_overlap", "f8"),
-        ("short_ridge", "f8", (4,)),
-        ("long_ridge", "f8", (4,)),
-        ("column_ridge", "f8", (5,)),
-        ("column_powers", "f8", (5,)),
-        ("column_rates", "f8", (2,)),
-        ("prior", "f8", (4,)),
-        ("overlap", "f8"),
-        ("long_overlap", "f8"),
-        ("profile_overlap", "f8"),
-        ("floor", "f8"),
-        ("memory", "f8"),
-        ("least_memory", "f8"),
-        ("scale_rate", "f8"),
-        ("cap", "f8"),
-        ("fading", "f8"),
-        ("window", "f8"),
-        ("start", "f8"),
-        ("solves", "f8"),
-        ("reach", "f8"),
-        ("least_reach", "f8"),
-        ("error_rate", "f8"),
-        ("power", "f8"),
-        ("guide", "f8"),
-        ("least_span", "f8"),
-    ]
-)
-PROFILE = np.dtype(
-    [
-        ("period", "i8"),
-        ("start", "i8"),
-        ("rate", "f8"),
-        ("half", "i8"),
-        ("adjusted", "i8"),
-    ]
-)
-SHAPE = np.dtype(
-    [
-        ("horizons", "i8", (WIDTH,)),
-        ("log_horizons", *ROW),
-        ("level_rates", *ROW),
-        ("penalty", "f8", (MOST_FEATURES, WIDTH)),
-        ("priors", "f8", (MOST_FEATURES,)),
-        ("profiles", PROFILE, (MOST_PROFILES,)),
-        ("backs", "i8", (MOST_PROFILES + 1, WIDTH)),
-        ("exponent", "f8"),
-        ("lane", "i8"),
-        ("origins", "i8"),
-        ("count", "i8"),
-        ("columns", "i8"),
-        ("guide_lane", "i8"),
-        ("forgetting", "f8"),
-    ]
-)
-SETTINGS = np.dtype(RULE.descr + SHAPE.descr)
+# A row of the ring, for one time: its scale, or 0 if it had no value, and its base.
+# Then the origin's features, the targets' centres, and the targets' means before it.
+SIZE, BASE, ORIGIN = range(3)
 HEAD = np.dtype(
     [
         ("count", "i8"),
         ("next_solve", "i8"),
-        ("levels", *ROW),
-        ("errors", *ROW),
-        ("rows", *ROW),
-        ("weights", *ROW),
-        ("scale", SCALE),
-        ("unit", "f8"), ("bias", "f8"), ("misses", SCALE),
-        ("sums", "f8", (MOST_PROFILES,)),
-        ("seen", "f8", (MOST_PROFILES,)),
+        ("past", PAST),
+        ("scale", SCALE),  # of values about the base
+        ("unit", "f8"),  # the first scale, which puts X in the units of y
+        ("rows", *ROW),  # learnt by each horizon
+        ("residuals", *ROW),  # their mean size
+        ("bias", "f8"),
+        ("errors", SCALE),
     ]
 )
-MEAN = np.dtype([("count", "f8"), ("mean", "f8")])
-COLUMN = np.dtype(
-    [
-        ("count", "f8"),
-        ("first", "f8"),
-        ("unit", "f8"),
-        ("largest", "f8"),
-        ("mean", "f8"),
-        ("fast", "f8"),
-        ("level", "f8"),
-    ]
-)
-SIZE, BASE, VAL, REST, ORIGIN = range(5)
+_MOST_GAP = 32  # rows between solves
+_MEANS = MOST_TARGETS // WIDTH  # rows of the scratch that hold an event's means
 
 
-def stage(room: Room, rule: Records, lane: int) -> Stage:
-    columns = 0 if lane != LAG_X else room.width if room.width <= MOST_COLUMNS else 1
-    exponent = float(rule["power"][0]) if room.periods else 1.0
-    r, ps = rule[0], room.periods
-    short, longest = (ps[0].phases, ps[-1].phases) if ps else (1, 1)
-    reach = int(np.clip(r["reach"] * longest, r["least_reach"], 1024))
-    hs = np.maximum(
-        np.round(np.geomspace(1, reach, WIDTH)).astype(int), np.arange(1, 9)
-    )
-    p = max(short, r["least_span"]) if not (ps and short > 24 and ps[0].annual) else 8
-    spans = r["spans"] * p
-    spans[:3] = 1, r["spans"][1], max(math.sqrt(r["spans"][1] * p), r["spans"][1] * 1.5)
-    origins = SEASONAL_FEATURES if ps else PLAIN_FEATURES
-    profiles, start, pens, priors = (
-        [],
-        0,
-        [x * hs ** r["overlap"] for x in r["origin_ridge"][:origins]],
-        [0.0] * origins,
-    )
-    pens[6] = r['origin_ridge'][6] * hs ** r['const_overlap']
-    if ps: priors[10] = r['centre_prior']
-    backs = np.zeros((MOST_PROFILES + 1, WIDTH), int)
-    for which in sorted({0, len(ps) // 2, len(ps) - 1}) if ps else []:
-        nested = which == 0 or ps[which].length % ps[0].length == 0
-        half = int((short if nested else ps[which].phases) / r["window"] / 2 + 0.5)
-        for j, (rate, pen) in enumerate(
-            zip(
-                *(
-                    (r["long_rates"], r["long_ridge"])
-                    if which
-                    else (r["short_rates"], r["short_ridge"])
-                )
-            )
-        ):
-            if rate and (j < 3 or half):
-                backs[len(profiles)] = (hs - 1) // ps[which].phases * ps[which].phases
-                profiles.append((which, start, rate, half * (j == 3), not nested))
-                start += ps[which].phases
-                pens.append(
-                    pen * hs ** (r["long_overlap"] if which else r["profile_overlap"])
-                )
-                priors.append(r["long_prior"][j] if which else r["prior"][j])
-    backs[-1] = (hs - 1) // short * short
-    for _ in range(columns):
-        pens += [x * hs**q for x, q in zip(r["column_ridge"], r["column_powers"])]
-    d = len(pens)
-    shape = record(
-        SHAPE,
-        horizons=hs,
-        log_horizons=np.log(hs),
-        level_rates=1 / spans,
-        backs=backs,
-        exponent=exponent,
-        lane=lane,
-        origins=origins,
-        count=len(profiles),
-        columns=columns,
-        guide_lane=np.abs(np.log(hs / (r["guide"] * p))).argmin(),
-        forgetting=1 / max(r["memory"] * p, r["least_memory"]),
-    )
-    (
-        shape["penalty"][0, :d],
-        shape["priors"][0, : len(priors)],
-        shape["profiles"][0, : len(profiles)],
-    ) = pens, priors, profiles or 0
-    widest = max([q[3] for q in profiles], default=0)
+def stage(room: Room, rule: Records, member: int) -> Stage:
+    """Return the stage for the lane ``LAG`` or ``LAG_X``."""
+    width = room.width if member == LAG_X else 0
+    columns = width if width <= MOST_COLUMNS else 1
+    settings = design(room.periods, columns, rule, member)
+    origins, targets = int(settings["origins"][0]), int(settings["targets"][0])
+    profiles = settings["plan"]["profiles"][0, : settings["plan"]["size"][0]]
+    phases = [period.phases for period in room.periods] or [1]
     arrays = {
         "head": (HEAD, (1,)),
         "ring": (
             FLOAT,
-            (
-                max(reach, 2 * widest + 1) + 1,
-                ORIGIN + origins + 2 * len(profiles) + 5 * columns,
-            ),
+            (int(settings["horizons"].max()) + 1, ORIGIN + origins + 2 * targets),
         ),
-        "phases": (MEAN, (start + 2 * short * columns,)),
-        "gram": (FLOAT, (triangle(d + 1), WIDTH)),
-        "coefficients": (FLOAT, (d, WIDTH)),
+        "gram": (FLOAT, (ridge.triangle(origins + targets + 1), WIDTH)),
+        "coefficients": (FLOAT, (origins + targets, WIDTH)),
+        "phases": (MEAN, (sum(phases[which] for which in profiles["period"]),)),
+        "window": (FLOAT, (2 * int(profiles["reach"].max(initial=0)) + 1, 2)),
         "columns": (COLUMN, (columns,)),
+        "column_phases": (MEAN, (phases[0], columns, 2)),
     }
-    return Stage(_regress, joined(rule, shape), arrays)
+    return Stage(_regression(columns > 0), settings, arrays)
 
 
 @inline
-def _known(own):
-    return own.mean if own.count > 0 else np.nan
+def _power(value: float, power: float) -> float:
+    return value if power == 1 else math.copysign(abs(value) ** power, value)
 
 
 @inline
-def _shape(mean, centre):
-    return 0.0 if np.isnan(mean) else mean - centre
+def _at(forecasts: Lanes, horizon: int, head: Record, design: Record) -> float:
+    """Interpolate between the lanes that have an opinion."""
+    for low in range(WIDTH - 1):
+        if (
+            head.rows[low + 1] <= design.rule.least_rows
+            or horizon == design.horizons[low]
+        ):
+            return lane(forecasts, low)
+        if horizon < design.horizons[low + 1]:
+            near, far = design.log_horizons[low], design.log_horizons[low + 1]
+            part = (math.log(horizon) - near) / (far - near)
+            return lane(forecasts, low) + part * (
+                lane(forecasts, low + 1) - lane(forecasts, low)
+            )
+    return lane(forecasts, WIDTH - 1)
 
 
 @inline
-def _at(total, s, head, h):
-    low = 0
-    while low < WIDTH - 1 and s.horizons[low + 1] <= h and head.rows[low + 1] > s.start:
-        low += 1
-    result = lane(total, low)
-    if low < WIDTH - 1 and head.rows[low + 1] > s.start and h > s.horizons[low]:
-        part = (math.log(h) - s.log_horizons[low]) / (
-            s.log_horizons[low + 1] - s.log_horizons[low]
+def _gather(
+    ring: Floats, now: int, value: float, size: float, row: Floats, design: Record
+) -> Lanes:
+    """Write each horizon's row, the target last; return 1 where there was an origin."""
+    origins, features = design.origins, design.origins + design.targets
+    for h in range(WIDTH):
+        then = now - design.horizons[h]
+        then += (then < 0) * len(ring)
+        for j in range(origins):
+            row[j, h] = ring[then, ORIGIN + j]
+        for j in range(origins, features):
+            mean = ring[now - design.backs[j - origins, h], ORIGIN + design.targets + j]
+            row[j, h] = shape(mean, ring[then, ORIGIN + j])
+        row[features, h], row[features + 1, h] = (
+            value - ring[then, BASE],
+            ring[then, SIZE],
         )
-        result += part * (lane(total, low + 1) - result)
-    return result
+    sizes = get(row, features + 1)
+    is_live = exceeds(sizes, TINY)
+    unit = is_live / maximum(sizes, 0.1 * size)
+    for j in range(features + 1):
+        put(row, j, get(row, j) * unit)
+    return is_live
 
 
 @inline
-def _power(value, exponent):
-    return value if exponent == 1 else math.copysign(abs(value) ** exponent, value)
+def _add_row(
+    head: Record,
+    gram: Floats,
+    coefficients: Floats,
+    row: Floats,
+    is_live: Lanes,
+    rule: Record,
+) -> None:
+    residual = get(row, len(coefficients))
+    for j in range(len(coefficients)):
+        residual -= get(coefficients, j) * get(row, j)
+    residual, rows, usual = (
+        absolute(residual),
+        load(head.rows) + is_live,
+        load(head.residuals),
+    )
+    rate = is_live * maximum(1 / maximum(rows, 1), rule.scale_rate)
+    usual += rate * (minimum(residual, rule.cap) - usual)
+    store(head.rows, rows)
+    store(head.residuals, usual)
+    usual = maximum(usual, 1e-3)
+    weight = is_live / (maximum(residual, rule.floor * usual) * usual)
+    ridge.add_row(gram, row, len(coefficients), weight)
 
 
-def _regress(call):
-    s, periods, head = (
-        first(call.settings, SETTINGS),
-        view(call.periods, PERIOD),
-        first(call.arrays[0], HEAD),
-    )
-    no, nt, nx = s.origins, s.count, s.columns
-    own_size = no + nt
-    d = own_size + 5 * nx
-    CENTRE, TABLE, XS = ORIGIN + no, ORIGIN + no + nt, ORIGIN + no + 2 * nt
-    ring, phases = (
-        table(call.arrays[1], FLOAT, (XS + 5 * nx,)),
-        view(call.arrays[2], MEAN),
-    )
-    gram, coefficients = (
-        table(call.arrays[3], FLOAT, (WIDTH,)),
-        table(call.arrays[4], FLOAT, (WIDTH,)),
-    )
-    columns = view(call.arrays[5], COLUMN)
-    work = table(call.scratch, FLOAT, (WIDTH,))
-    x, tmp, at, xs = work[8:], work[0], work[1], view(call.scratch, FLOAT)[16:64]
-    n = len(ring)
-    short = periods[0].phases if nt else 1
-    xstart = len(phases) - 2 * short * nx
-    for event in view(call.events, EVENT):
-        value, h = event.values[VALUE], event.horizon
-        origin = ring[(event.time - h) % n]
-        base, phase, p0 = origin[BASE], 0, 0
-        for j in range(nt):
-            q = s.profiles[j]
-            if j == 0 or q.period != s.profiles[j - 1].period:
-                phase = phase_of(periods[q.period], event)
-            if j == 0:
-                p0 = phase
-            at[j], tmp[j] = phase, _known(phases[q.start + phase])
-        features = view(event.features, FLOAT)
-        late = repeat(0.0)
-        total = repeat(0.0)
-        for c in range(nx):
-            col, j = columns[c], own_size + 5 * c
-            given = (
-                np.nan
-                if len(features) == 0
-                else features[c]
-                if len(features) == nx
-                else event.effect
+@inline
+def _solve(
+    head: Record,
+    gram: Floats,
+    coefficients: Floats,
+    system: Floats,
+    columns: Records,
+    design: Record,
+) -> None:
+    gap = min(1 + int(head.count / design.rule.solves), _MOST_GAP)
+    head.next_solve = head.count + gap
+    forgetting = design.forgetting + design.rule.fading / head.count
+    ridge.discount(gram, repeat(1 / (1 + gap * forgetting)), system)
+    for j in range(len(coefficients)):
+        penalty = get(design.penalties, j)
+        if design.owners[j] >= 0:
+            variance = max(columns[design.owners[j]].variance, 1e-6)
+            penalty *= (
+                variance * (head.unit / max(head.scale.recent, TINY)) ** 2 + 1e-90
             )
-            if not np.isnan(value) and not np.isnan(given):
-                if col.count == 0:
-                    col.first = given
-                if col.unit == 0:
-                    col.unit = col.largest = abs(given - col.first)
-            last, usual = (
-                phases[xstart + 2 * (p0 * nx + c)],
-                phases[xstart + 2 * (p0 * nx + c) + 1],
-            )
-            xs[3 * c + 1] = _known(usual)
-            xs[3 * c + 2] = _known(last)
-            expected = usual.mean if usual.count else col.mean
-            if np.isnan(given) or col.unit == 0:
-                xs[3 * c] = expected if np.isnan(given) else 0.0
-            else:
-                move = given - col.first
+        ridge.penalise(system, len(coefficients), j, penalty, design.priors[j])
+    ridge.solve(system, coefficients)
+
+
+@inline
+def _forecast(
+    coefficients: Floats, origin: Floats, means: Floats, design: Record
+) -> Lanes:
+    """Return each horizon's forecast from an origin, given the target's means."""
+    forecasts = repeat(origin[BASE])
+    for j in range(design.origins):
+        forecasts += get(coefficients, j) * origin[ORIGIN + j]
+    for j in range(design.origins, len(coefficients)):
+        forecasts += get(coefficients, j) * shape(
+            means[j - design.origins], origin[ORIGIN + j]
+        )
+    return forecasts
+
+
+@inline
+def _learn_bias(head: Record, error: float, rule: Record) -> None:
+    most = 2 * rule.cap * update_scale(head.errors, abs(error), rule.bias_rate)
+    rate = max(rule.bias_rate, 1 / (head.errors.count + 20))
+    head.bias += rate * (min(max(error, -most), most) - head.bias)
+
+
+@inline
+def _write_late(
+    event: Record, head: Record, blind: Lanes, news: Lanes, design: Record
+) -> None:
+    """Say what X adds at each scored horizon, to a forecast made without it."""
+    before, inverse = _at(blind, event.horizon, head, design), 1 / design.power
+    for level in range(1, LEVELS):
+        after = before + _at(news, 1 << level, head, design)
+        event.late[level, LAG_X] = _power(after, inverse) - _power(before, inverse)
+
+
+@functools.cache
+def _regression(has_columns: bool) -> Callable[[Record], None]:
+    """Return the stage's function. Without columns, their code is not compiled."""
+
+    def regress(call: Record) -> None:
+        design, head = first(call.settings, DESIGN), first(call.arrays[0], HEAD)
+        rule, plan, periods = design.rule, design.plan, view(call.periods, PERIOD)
+        centres, targets = ORIGIN + design.origins, design.targets
+        ring = table(call.arrays[1], FLOAT, (centres + 2 * targets,))
+        gram = table(call.arrays[2], FLOAT, (WIDTH,))
+        coefficients = table(call.arrays[3], FLOAT, (WIDTH,))
+        phases, window = view(call.arrays[4], MEAN), table(call.arrays[5], FLOAT, (2,))
+        columns = view(call.arrays[6], COLUMN)
+        column_phases = table(call.arrays[7], MEAN, (len(columns), 2))
+        means, work = (
+            view(call.scratch, FLOAT),
+            table(call.scratch, FLOAT, (WIDTH,))[_MEANS:],
+        )
+        for event in view(call.events, EVENT):
+            origin = ring[(event.time - event.horizon) % len(ring)]
+            lag_features.read(plan, phases, periods, event, means)
+            if has_columns:
+                phase = column_phases[phase_of(periods[0], event) if plan.size else 0]
+                news = lag_columns.read(
+                    columns,
+                    phase,
+                    event,
+                    head.unit,
+                    coefficients[design.origins + plan.size :],
+                    means[plan.size :],
+                )
+            value = event.values[VALUE]
+            if head.rows[0] > rule.least_rows:
+                forecasts = _forecast(coefficients, origin, means, design)
+                median = _power(
+                    _at(forecasts, event.horizon, head, design), 1 / design.power
+                )
+                event.forecasts[MEDIANS, design.lane] = median
+                event.forecasts[MEMBERS, design.lane] = median + head.bias
+                if has_columns and event.matured:
+                    _write_late(event, head, forecasts - news, news, design)
                 if not np.isnan(value):
-                    move = min(max(move, -10 * col.largest), 10 * col.largest)
-                    col.largest = max(col.largest, min(abs(move), 3 * col.largest))
-                xs[3 * c] = move / col.unit
-            late += get(coefficients, j) * ((xs[3 * c] - expected) * head.unit)
-            total += get(coefficients, j) * (
-                _shape(xs[3 * c], col.mean) - _shape(xs[3 * c + 1], col.mean)
+                    _learn_bias(head, value - median, rule)
+            if np.isnan(value):
+                continue
+
+            value, base, skipped = (
+                _power(value, design.power),
+                origin[BASE],
+                event.horizon - 1,
             )
-            total += get(coefficients, j + 1) * _shape(xs[3 * c + 1], col.mean)
-            total += get(coefficients, j + 2) * _shape(xs[3 * c + 2], expected)
-            total += (
-                get(coefficients, j + 3) * col.fast
-                + get(coefficients, j + 4) * col.level
+            has_woken = (
+                head.count > design.flat_start
+                and head.scale.count == 0
+                and value != base
             )
-        if head.rows[0] > s.start and not event.bare:
-            total *= head.unit
-            for j in range(no):
-                total += get(coefficients, j) * origin[ORIGIN + j]
-            for j in range(nt):
-                total += get(coefficients, no + j) * _shape(tmp[j], origin[CENTRE + j])
-            event.forecasts[MEDIANS, s.lane] = _power(
-                base + _at(total, s, head, h), 1 / s.exponent
+            if (
+                head.count == 0 or has_woken
+            ):  # a long flat start says nothing of what follows
+                lag_features.forget(head.past, phases, means[: plan.size])
+                head.count = head.next_solve = 0
+                base, skipped = value, len(ring) + len(window)
+            head.count += 1
+            size = update_scale(head.scale, abs(value - base), rule.scale_rate)
+            head.unit = head.unit or (size > TINY) * size
+            value = min(max(value, base - rule.cap * size), base + rule.cap * size)
+            season = latest = shortest = 0.0
+            for j in range(plan.size - 1, -1, -1):
+                shortest, latest = latest, shape(means[j], origin[centres + j])
+                season += coefficients[design.origins + j, design.guide] * latest
+
+            now, place = event.time % len(ring), event.time % len(window)
+            for back in range(1, min(skipped, len(ring) - 1) + 1):
+                ring[now - back, SIZE] = 0.0
+                for j in range(targets):
+                    ring[now - back, centres + targets + j] = np.nan
+            for back in range(1, min(skipped, len(window) - 1) + 1):
+                window[place - back, 0] = window[place - back, 1] = np.nan
+            row = ring[now]
+            for j in range(targets):
+                row[centres + targets + j] = means[j]
+            is_live = _gather(ring, now, value, size, work, design)
+            _add_row(head, gram, coefficients, work, is_live, rule)
+            if head.count >= head.next_solve:
+                _solve(head, gram, coefficients, work, columns, design)
+
+            features = row[ORIGIN:]
+            base = lag_features.learn_levels(
+                plan, head.past, value - season, head.count, features
             )
-            event.forecasts[MEMBERS, s.lane] = event.forecasts[MEDIANS, s.lane] + head.bias
-            if not np.isnan(value):
-                miss = value - event.forecasts[MEDIANS, s.lane]
-                most = s.bias_cap * update_scale(head.misses, abs(miss), s.bias_rate)
-                head.bias += max(s.bias_rate, 1 / (head.misses.count + 20)) * (min(max(miss, -most), most) - head.bias)
-            if nx and event.matured:
-                blind = base + _at(total - late, s, head, h)
-                for level in range(1, LEVELS):
-                    event.late[level, s.lane] = _power(
-                        blind + _at(late, s, head, 1 << level), 1 / s.exponent
-                    ) - _power(blind, 1 / s.exponent)
-        if np.isnan(value):
-            continue
-        value = _power(value, s.exponent)
-        if head.count > 2 * max(short, 4) and head.scale.count == 0 and value != base:
-            head.count = head.next_solve = 0
-            head.sums[:] = head.seen[:] = 0.0
-            for own in phases:
-                own.count = own.mean = 0.0
-            tmp[:] = np.nan
-        if head.count == 0:
-            base, h = value, 1
-            for t in range(n):
-                ring[t, VAL] = ring[t, REST] = value
-        size = update_scale(head.scale, abs(value - base), s.scale_rate)
-        if head.unit == 0 and size > TINY:
-            head.unit = size
-        value = min(max(value, base - s.cap * size), base + s.cap * size)
-        now = event.time % n
-        season = 0.0
-        for j in range(nt):
-            season += coefficients[no + j, s.guide_lane] * _shape(
-                tmp[j], origin[CENTRE + j]
-            )
-        latest, weekly = (
-            (_shape(tmp[0], origin[CENTRE]), _shape(tmp[1], origin[CENTRE + 1]))
-            if nt
-            else (0.0, 0.0)
-        )
-        longest = _shape(tmp[nt - 1], origin[CENTRE + nt - 1]) if nt else 0.0
-        for back in range(min(h - 1, n - 1), 0, -1):
-            row = ring[now - back]
-            row[SIZE], row[REST], row[VAL] = 0.0, base, base
-            for j in range(nt):
-                q = s.profiles[j]
-                row[TABLE + j] = _known(
-                    phases[q.start + (int(at[j]) - back) % periods[q.period].phases]
+            row[SIZE], row[BASE], features[INTERCEPT] = size, base, (size > TINY) * size
+            if plan.size:
+                window[place, 0], window[place, 1] = value, value - shortest
+                lag_features.learn_profiles(
+                    plan, head.past, phases, periods, event, window, row[centres:]
                 )
-            for c in range(nx):
-                place = xstart + 2 * ((p0 - back) % short * nx + c)
-                row[XS + 5 * c + 3], row[XS + 5 * c + 4] = (
-                    _known(phases[place + 1]),
-                    _known(phases[place]),
+                last = plan.size - 1
+                is_whole = (
+                    head.past.phases_seen[last] and head.count > periods[-1].phases
                 )
-        row = ring[now]
-        for j in range(nt):
-            row[TABLE + j] = tmp[j]
-        for c in range(nx):
-            row[XS + 5 * c + 3], row[XS + 5 * c + 4] = xs[3 * c + 1], xs[3 * c + 2]
-        head.count += 1
-        for l in range(WIDTH):
-            past = ring[now - s.horizons[l]]
-            unit = 1 / max(past[SIZE], size * 0.1) if past[SIZE] > TINY else 0.0
-            x[d + 1, l] = unit > 0
-            for j in range(no):
-                x[j, l] = past[ORIGIN + j] * unit
-            for j in range(nt):
-                x[no + j, l] = (
-                    _shape(ring[now - s.backs[j, l], TABLE + j], past[CENTRE + j])
-                    * unit
+                features[SEASON], features[LATEST] = season, latest - season
+                features[CENTRE] = row[centres + last] - base if is_whole else 0.0
+            if has_columns:
+                rates = plan.rates[lag_features.BASE], plan.rates[3], rule.usual_rate
+                lag_columns.learn(
+                    columns,
+                    phase,
+                    event,
+                    head.unit,
+                    rates,
+                    features[design.own_origins :],
+                    row[centres + plan.size :],
                 )
-            x[d, l] = (value - past[BASE]) * unit
-            unit *= head.unit
-            seen = ring[now - s.backs[MOST_PROFILES, l]]
-            for c in range(nx):
-                j, k = own_size + 5 * c, XS + 5 * c
-                usual = _shape(seen[k + 3], past[k])
-                x[j, l] = (xs[3 * c] - past[k] - usual) * unit
-                x[j + 1, l], x[j + 2, l] = (
-                    usual * unit,
-                    _shape(seen[k + 4], past[k] + usual) * unit,
-                )
-                x[j + 3, l], x[j + 4, l] = past[k + 1] * unit, past[k + 2] * unit
-        residual = get(x, d)
-        for j in range(d):
-            residual -= get(coefficients, j) * get(x, j)
-        residual, live = absolute(residual), get(x, d + 1)
-        rows = load(head.rows) + live
-        store(head.rows, rows)
-        errors = load(head.errors)
-        errors += (
-            live * maximum(1 / maximum(rows, 1), s.error_rate) * (residual - errors)
-        )
-        store(head.errors, errors)
-        errors = maximum(errors, 1e-3)
-        weight = live / (maximum(residual, s.floor * errors) * errors)
-        ridge.add_row(gram, x, d, weight)
-        store(head.weights, load(head.weights) + live)
-        if head.count >= head.next_solve:
-            gap = min(1 + int(head.count / s.solves), 32)
-            head.next_solve = head.count + gap
-            kept = 1 / (1 + gap * (s.forgetting + s.fading / head.count))
-            if nt and head.count - gap < periods[-1].phases <= head.count:
-                kept *= s.renewal
-            for i in range(len(gram)):
-                put(gram, i, get(gram, i) * kept + 1e-200)
-                put(x, i, get(gram, i))
-            store(head.weights, load(head.weights) * kept)
-            for j in range(d):
-                diagonal, right = triangle(j) + j, triangle(d) + j
-                penalty = get(s.penalty, j)
-                if j >= own_size:
-                    penalty = (
-                        penalty * get(x, diagonal) / maximum(load(head.weights), 1)
-                        + 1e-90
-                    )
-                put(x, diagonal, get(x, diagonal) * (1 + 1e-9) + penalty)
-                put(x, right, get(x, right) + penalty * s.priors[j])
-            ridge.solve(x, coefficients)
-        previous = head.levels[0]
-        levels = load(head.levels)
-        levels += maximum(load(s.level_rates), 1 / head.count) * (
-            value - season - levels
-        )
-        store(head.levels, levels)
-        base = head.levels[5]
-        row[SIZE], row[BASE], row[VAL], row[REST] = size, base, value, value - weekly
-        for j in range(5):
-            row[ORIGIN + j] = head.levels[j] - base
-        row[ORIGIN + 5], row[ORIGIN + 6] = (
-            previous - base if head.count > 1 else 0.0,
-            size if size > TINY else 0.0,
-        )
-        if nt:
-            row[ORIGIN + 7], row[ORIGIN + 8] = season, latest - season
-            row[ORIGIN + 9] = longest
-            row[ORIGIN + 10] = head.sums[nt - 1] / head.seen[nt - 1] - base if head.count > periods[-1].phases + s.profiles[nt - 1].half and head.seen[nt - 1] else 0.0
-        for j in range(nt):
-            q = s.profiles[j]
-            mean, phase = 0.0, int(at[j])
-            if ring[now - q.half, SIZE] > 0:
-                for back in range(2 * q.half + 1):
-                    mean += ring[now - back, VAL + q.adjusted] * (
-                        q.half + 1 - abs(back - q.half)
-                    )
-                phase -= q.half
-                own = phases[
-                    q.start
-                    + (phase if phase >= 0 else phase + periods[q.period].phases)
-                ]
-                head.seen[j] += own.count == 0
-                own.count += 1
-                change = max(q.rate, 1 / own.count) * (
-                    mean / (q.half + 1) ** 2 - own.mean
-                )
-                own.mean += change
-                head.sums[j] += change
-            row[CENTRE + j] = head.sums[j] / max(head.seen[j], 1)
-        for c in range(nx):
-            col, given = columns[c], xs[3 * c]
-            last, usual = (
-                phases[xstart + 2 * (p0 * nx + c)],
-                phases[xstart + 2 * (p0 * nx + c) + 1],
-            )
-            anomaly = given - (usual.mean if usual.count else col.mean)
-            if col.count or not np.isnan(
-                features[c] if len(features) == nx else event.effect
-            ):
-                col.count += 1
-                col.mean += max(s.level_rates[5], 1 / col.count) * (given - col.mean)
-                col.fast += s.column_rates[0] * (anomaly - col.fast)
-                col.level += s.level_rates[3] * (anomaly - col.level)
-                last.count, last.mean = 1, given
-                usual.count += 1
-                usual.mean += max(s.column_rates[1], 1 / usual.count) * (
-                    given - usual.mean
-                )
-            row[XS + 5 * c], row[XS + 5 * c + 1], row[XS + 5 * c + 2] = (
-                col.mean,
-                col.fast,
-                col.level,
-            )
+
+    return regress

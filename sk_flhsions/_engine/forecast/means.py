@@ -34,7 +34,7 @@ def phased(room: Room, rule: Records) -> tuple[Records, int]:
     which = usual[-1] if usual and rule["period"][0] else 0
     phases = room.periods[which].phases if room.periods else 0
     rule, longest = rule.copy(), room.periods[which].length if room.periods else 1
-    rule['rates'][:, 1] = min(rule['rates'][0, 1], 1 / (8 * longest))
+    rule["rates"][:, 1] = min(rule["rates"][0, 1], 1 / (8 * longest))
     return joined(rule, np.array([which], [("which", "i8")])), phases
 
 

@@ -39,6 +39,7 @@ from sk_flhsions._engine.forecast.events import (
     MEDIANS,
     MEMBERS,
     NOT_PENDING,
+    PLAIN,
     RESULTS,
     SLOTS,
     TREND,
@@ -113,7 +114,12 @@ def _weigh(scores: Records, event: Record, rule: Record) -> Lanes:
             nearest = min(step, level)
     if part > 0:
         score = below + part * (score - below)
-    weights = softmin(score + load(rule.handicap) + (load(rule.doubt) - load(event.ties) * load(rule.tie_credit)) / (1 + count / rule.fading))
+    weights = softmin(
+        score
+        + load(rule.handicap)
+        + (load(rule.doubt) - load(event.ties) * load(rule.tie_credit))
+        / (1 + count / rule.fading)
+    )
     hedged, hedge = (
         weights * load(rule.hedged),
         rule.hedge * count / (count + rule.maturity),
@@ -155,7 +161,10 @@ def _blend_members(call: Record) -> None:
     scores, stored = view(call.arrays[0], SCORE), view(call.arrays[1], PENDING)
     for event in view(call.events, EVENT):
         members = get(event.forecasts, MEMBERS)
-        members = otherwise(members, lane(members, TREND))
+        # One with no opinion repeats the trend member, and the one without X if any.
+        members = otherwise(
+            members, otherwise(lane(members, PLAIN), lane(members, TREND))
+        )
         if rule.result == MEDIAN:
             members = otherwise(get(event.forecasts, MEDIANS), members)
             put(event.forecasts, MEDIANS, members)
@@ -191,5 +200,10 @@ def _blend_members(call: Record) -> None:
                 members += late_parts(event, level, members)
                 median += event.late_median[level]
             _score(
-                scores[level], members - value, median - value, evidence(level), cap, rule
+                scores[level],
+                members - value,
+                median - value,
+                evidence(level),
+                cap,
+                rule,
             )

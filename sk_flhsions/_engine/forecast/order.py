@@ -15,11 +15,11 @@ from sk_flhsions._engine.forecast import (
     lags,
     means,
     members,
-    stationary,
     naive,
     neighbours,
     own_pool,
     seasons,
+    stationary,
     trend,
 )
 from sk_flhsions._engine.forecast.constants import FORMS, Constants
@@ -34,7 +34,6 @@ from sk_flhsions._engine.forecast.events import (
     PHASE,
     PLAIN,
     POOLS,
-    RESULTS,
     TREND,
 )
 from sk_flhsions._engine.forecast.stage import Room, Stage
@@ -103,6 +102,9 @@ def _without_absent(
     absent = [] if room.width else [PLAIN, LAG_X]
     absent += [LIBRARY] * (profiles is None) + [PHASE] * (not room.periods)
     rule["handicap"][:, absent] = horizons.ABSENT
+    if room.width:  # the trend that ignores X takes the first place
+        for prior in (rule["handicap"], rule["doubt"]):
+            prior[:, [TREND, PLAIN]] = prior[:, [PLAIN, TREND]]
     return rule
 
 
@@ -147,7 +149,9 @@ def _trend_stages(
     rule["handicap"][:, len(FORMS) + len(ends) : _CURVES] = horizons.ABSENT
     if harmonics.is_wanted(room.periods):
         yield prefix + "curves", harmonics.stage(constants["curves"])
-        blend = horizons.stage(room, constants["curve_blend"], POOLS, (CHANNELS, _CURVES), bounds)
+        blend = horizons.stage(
+            room, constants["curve_blend"], POOLS, (CHANNELS, _CURVES), bounds
+        )
         yield prefix + "curve_blend", blend
     else:
         rule["handicap"][:, _CURVES] = horizons.ABSENT

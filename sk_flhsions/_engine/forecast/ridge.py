@@ -37,7 +37,9 @@ def discount(gram: Floats, kept: Lanes, system: Floats) -> None:
 
 
 @inline
-def penalise(system: Floats, size: int, place: int, penalty: Lanes, prior: float) -> None:
+def penalise(
+    system: Floats, size: int, place: int, penalty: Lanes, prior: float
+) -> None:
     """Add penalty (coefficient - prior)^2 to the loss, for one of ``size`` features."""
     diagonal, right = triangle(place) + place, triangle(size) + place
     # The factor keeps the system definite when features repeat each other.

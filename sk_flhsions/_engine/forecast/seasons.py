@@ -145,7 +145,9 @@ def _observe(
 ) -> None:
     """Slide the window up to the event, and learn each gap that it uncovers."""
     period, missing = len(phases), event.horizon - 1
-    has_woken = cycle.scale.count == 0 and cycle.filled > 2 * period and value != cycle.first
+    has_woken = (
+        cycle.scale.count == 0 and cycle.filled > 2 * period and value != cycle.first
+    )
     if event.count == 0 or has_woken:  # a long flat start says nothing of the season
         cycle.first, cycle.filled, missing = value, 0, 0
     if missing >= period:
@@ -168,7 +170,11 @@ def _observe(
         if rule.form == MULTIPLICATIVE and abs(size) <= 1e-9 * abs(cycle.first):
             continue
         # The first window also serves the values before its middle.
-        oldest = period - 1 if cycle.filled == period + even and period >= rule.long else period // 2
+        oldest = (
+            period - 1
+            if cycle.filled == period + even and period >= rule.long
+            else period // 2
+        )
         for back in range(oldest, period // 2 - 1, -1):
             centre = phases[place - back]
             gap = centre.value - mean

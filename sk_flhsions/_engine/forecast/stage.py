@@ -15,7 +15,7 @@ from sk_flhsions._engine.core.memory import SPAN
 from sk_flhsions._engine.forecast.periods import Period
 from sk_flhsions._typing import Records
 
-MOST_ARRAYS = 7
+MOST_ARRAYS = 8
 SCRATCH = 6000
 FLOAT = np.dtype("f8")
 CALL = np.dtype(

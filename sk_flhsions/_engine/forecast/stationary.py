@@ -25,7 +25,15 @@ from sk_flhsions._engine.core.lanes import (
 )
 from sk_flhsions._engine.core.memory import first, view
 from sk_flhsions._engine.core.scale import SCALE, update_scale
-from sk_flhsions._engine.forecast.events import EVENT, LASTING, NOT_PENDING, PHASE, RECENT, TREND, VALUE
+from sk_flhsions._engine.forecast.events import (
+    EVENT,
+    LASTING,
+    NOT_PENDING,
+    PHASE,
+    RECENT,
+    TREND,
+    VALUE,
+)
 from sk_flhsions._engine.forecast.stage import Stage
 from sk_flhsions._typing import Records
 
@@ -56,7 +64,11 @@ def _hand_over(call: Record) -> None:
     for event in view(call.events, EVENT):
         if event.slot != NOT_PENDING or event.count == 0:
             continue
-        weights = maximum(softmin(load(score.score) + load(rule.handicap) + load(event.excess)) - rule.least_weight, 0)
+        weights = maximum(
+            softmin(load(score.score) + load(rule.handicap) + load(event.excess))
+            - rule.least_weight,
+            0,
+        )
         weights *= 1 / total(weights)
         value, losses = event.values[VALUE], event.at_hand.members
         store(losses, 0.0)
@@ -75,6 +87,10 @@ def _hand_over(call: Record) -> None:
         if np.isnan(value):
             continue
         unit = 1 / update_scale(score.scale, losses[TREND], rule.scale_rate)
-        steps = minimum(maximum((load(losses) - losses[TREND]) * unit, -rule.cap), rule.cap)
-        scores = (1 - rule.forgetting) * load(score.score) + rule.rate * steps * exceeds(100, load(rule.handicap))
+        steps = minimum(
+            maximum((load(losses) - losses[TREND]) * unit, -rule.cap), rule.cap
+        )
+        scores = (1 - rule.forgetting) * load(
+            score.score
+        ) + rule.rate * steps * exceeds(100, load(rule.handicap))
         store(score.score, minimum(scores - least(scores), rule.most_lag))
