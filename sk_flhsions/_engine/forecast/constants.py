@@ -92,7 +92,7 @@ CHANNEL_RULE = record(
     forgetting=0.02,
     lasting_rate=2,
     doubt=1,
-    bend=0.1,
+    bend=0.17,
     borrowing=0.2,
     **{**_LOSS, "cap": 40},
 )
@@ -163,7 +163,7 @@ MEANS = record(
 )
 EMPIRICAL = MEANS.copy()
 EMPIRICAL["rates"] = 1 / 16, 1 / 1000, 1 / 50
-EMPIRICAL["least_counts"] = 16, 40, 3
+EMPIRICAL["least_counts"] = 16, 24, 3
 MEAN_RULE = record(
     members.RULE,
     handicap=[0, 1, 1, 1, 1, 1, 1, -1],
@@ -191,13 +191,15 @@ MEAN_RULE = record(
 )
 STATIONARY = record(
     stationary.RULE,
-    handicap=[0, 200, 200, 200, 200, 2, 3, 200],
+    handicap=[0, 200, 200, 200, 2, 1.5, 3, 200],
+    tie_bonus=[0, 0, 0, 0, 6, 6, 3, 0],
+    ageing=[0, 0, 0, 0, 0.1, 0, 0, 0],
     tails=TAILS,
     importance=[0.5, 1, 1, 1, 1.5, 1.5, 2, 3],
-    rate=0.5,
-    forgetting=0.002,
+    rate=0.35,
+    forgetting=0.001,
     cap=4,
-    most_lag=15,
+    most_lag=25,
     scale_rate=0.01,
     least_weight=0.02,
 )
@@ -252,6 +254,8 @@ INTERVALS = record(
     borrowing=0.3,
     slow_rate=0.005,
     caution=1,
+    persistence=30,
+    allowance=[0, 0, 0, 0, 0, 0.05, 0.15, 0.5],
     growth=1.45,  # a little above a random walk's square root of 2
     inertia=0.3,
     prior_evidence=7,

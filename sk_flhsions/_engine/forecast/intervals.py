@@ -1,10 +1,7 @@
 """The quantiles about the median, calibrated on its own errors.
 
-Inputs: the median, ``event.weights`` and ``event.empirical``.
-Output: ``event.quantiles``, the members' quantiles mixed by their weights in the median.
-An empirical member has its own. The others are a *unit*, the expected absolute error,
-times a multiple for each level of probability.
-
+Input: the median in ``event.forecasts[RESULTS]``. Output: ``event.quantiles``, each the
+median plus a *unit*, the expected absolute error, times a multiple.
 Update: the unit is a weighted mean of *guides*, such as the recent one-step error. Each
 scored horizon turns a guide into an error by a gain, the ratio of their means, and
 weights the guides by exponentiated gradient on Laplace's likelihood. Each multiple
@@ -36,12 +33,13 @@ from sk_flhsions._engine.core.lanes import (
 )
 from sk_flhsions._engine.core.memory import first, lowest_bit, view
 from sk_flhsions._engine.core.scale import CAP, SCALE, TINY, update_scale
+from sk_flhsions._engine.forecast import swings
 from sk_flhsions._engine.forecast.events import (
     EVENT,
+    LASTING,
     MEDIAN,
     MEDIANS,
     NOT_PENDING,
-    RECENT,
     RESULTS,
     SAMPLES,
     SLOTS,
@@ -54,7 +52,7 @@ from sk_flhsions._engine.forecast.stage import Room, Stage
 from sk_flhsions._typing import Records
 
 PENDING = np.dtype([("median", "f8"), ("unit", "f8"), ("guides", *ROW)])
-ERRORS = np.dtype([("scale", SCALE), ("slow", "f8")])  # one step ahead
+ERRORS = np.dtype([("scale", SCALE), ("slow", "f8"), ("range", swings.RANGE)])
 # One scored horizon. Errors and guides are averaged in the units then forecast.
 HORIZON = np.dtype(
     [
@@ -72,12 +70,14 @@ RULE = np.dtype(
         ("multiples", *ROW),  # before any tracking
         ("tails", *ROW),
         ("steps", *ROW),  # of the tracking
+        ("allowance", *ROW),  # past the edge of a range that is often crossed
         ("borrowing", "f8"),  # share of the one-step log multiples that others add
         ("handicap", *ROW),  # minus the log of each guide's prior weight
         ("rate", "f8"),  # of the guides' scores
         ("forgetting", "f8"),
         ("scale_rate", "f8"),
         ("slow_rate", "f8"),
+        ("persistence", "f8"),  # horizon at which the recent error has half its say
         ("caution", "f8"),  # the unit is multiplied by 1 + this / observations
         ("growth", "f8"),  # prior factor on errors when the horizon doubles
         ("inertia", "f8"),  # share of the growth seen that the next doubling expects
@@ -94,6 +94,8 @@ MOST_DISSENT = 30.0  # of any guide's unit over the first's
 
 def stage(room: Room, rule: Records) -> Stage:
     """Return the stage that spreads quantiles about each median."""
+    rule, longest = rule.copy(), room.periods[-1].length if room.periods else 1
+    rule["slow_rate"] = min(rule["slow_rate"][0], 1 / longest)
     arrays = {
         "errors": (ERRORS, (1,)),
         "horizons": (HORIZON, (room.levels,)),
@@ -135,16 +137,16 @@ def _multiples(horizons: Records, level: int, side: int, rule: Record) -> Lanes:
 
 @inline
 def _score(
-    horizons: Records, level: int, error: float, guides: Lanes, rule: Record
+    horizons: Records, level: int, error: float, guides: Lanes, cap: float, rule: Record
 ) -> None:
     """Learn a matured forecast, whose error and guides are given in its unit."""
-    seen, weight, size = horizons[level], evidence(level), min(abs(error), rule.cap)
+    seen, weight, size = horizons[level], evidence(level), min(abs(error), cap)
     seen.evidence = min(seen.evidence + weight, rule.most_evidence)
     share = weight / seen.evidence
     seen.error = max(seen.error + share * (size - seen.error), 1e-9)
     means = load(seen.guides) + share * (guides - load(seen.guides))
     store(seen.guides, means)
-    slope = (1 - size / max(seen.error, 0.1)) * (minimum(guides / means, rule.cap) - 1)
+    slope = (1 - size / max(seen.error, 0.1)) * (minimum(guides / means, cap) - 1)
     kept = 1 - rule.forgetting * weight
     store(seen.score, kept * load(seen.score) + rule.rate * weight * slope)
     for side in range(2):
@@ -157,17 +159,6 @@ def _score(
             side,
             maximum(minimum(logs, MOST_LOG_MULTIPLE), -MOST_LOG_MULTIPLE),
         )
-
-
-@inline
-def _spread(event: Record, median: float, widths: Lanes, side: int) -> None:
-    """Write one side's quantiles, given the widths of the members that have none."""
-    own = mixed = (2 * side - 1) * widths
-    for kind in range(SAMPLES):
-        if event.sampled >> kind & 1:
-            other = get(event.empirical[kind], side) - event.empirical[kind, 0, 0]
-            mixed += event.weights[RECENT + kind] * (other - own)
-    put(event.quantiles, side, median + mixed)
 
 
 def _calibrate(call: Record) -> None:
@@ -183,7 +174,8 @@ def _calibrate(call: Record) -> None:
         # The guides: recent and lasting errors, the level if it has a natural zero,
         # the members' disagreement, and the spread of the values at this phase.
         row = event.at_hand.members
-        store(row, errors.scale.recent * usual)
+        fresh = rule.persistence / (rule.persistence + event.horizon - 1)
+        store(row, (errors.slow + fresh * (errors.scale.recent - errors.slow)) * usual)
         row[1] = errors.slow * usual
         row[2] = abs(median) if len(periods) else row[0]
         row[3] = total(
@@ -196,7 +188,9 @@ def _calibrate(call: Record) -> None:
         unit = lane(units, 0)
         if horizons[0].evidence >= 3:
             weights = softmin(load(horizons[level].score) + load(rule.handicap))
-            unit = total(weights * minimum(units, MOST_DISSENT * unit))
+            unit = total(
+                weights * minimum(units, MOST_DISSENT * max(unit, lane(units, 1)))
+            )
         if event.slot != NOT_PENDING:  # it needs no quantiles
             stored[event.slot].median, stored[event.slot].unit = median, unit
             store(stored[event.slot].guides, guides)
@@ -206,9 +200,18 @@ def _calibrate(call: Record) -> None:
             wide = 0.1 * abs(median) / count**2 * lane(gains, 0)
         wide = math.hypot(wide * (1 + rule.caution / count), event.doubt)
         for side in range(2):
-            _spread(event, median, wide * _multiples(horizons, level, side, rule), side)
-        if np.isnan(value) or event.count == 0:
+            widths = wide * _multiples(horizons, level, side, rule)
+            widths = swings.held_in(
+                errors.range, median, widths, side, load(rule.allowance)
+            )
+            put(event.quantiles, side, median + (2 * side - 1) * widths)
+        if np.isnan(value):
             continue
+        swings.learn(errors.range, value)
+        if event.count == 0:
+            continue
+        # On a sparse series, most errors are zero and the rest are no outliers.
+        cap = rule.cap / (1.02 - event.ties[LASTING]) ** 2
         matured, error = event.matured | 1, value - median
         while matured:
             slot = lowest_bit(matured)
@@ -228,6 +231,7 @@ def _calibrate(call: Record) -> None:
                     level,
                     error / unit,
                     minimum(guides * (1 / unit), 1e150),
+                    cap,
                     rule,
                 )
         error = abs(value - median)

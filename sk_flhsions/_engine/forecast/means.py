@@ -16,7 +16,9 @@ from sk_flhsions._engine.forecast.stage import Room, Stage, joined
 from sk_flhsions._typing import Records
 
 MEAN = np.dtype([("count", "f8"), ("mean", "f8")])
-RANGE = np.dtype([("low", "f8"), ("high", "f8"), ("last", "f8"), ("repeats", "f8")])
+RANGE = np.dtype(
+    [("low", "f8"), ("high", "f8"), ("last", "f8"), ("repeats", "f8"), ("lately", "f8")]
+)
 RULE = np.dtype(
     [
         ("rates", "f8", (SAMPLES,)),
@@ -50,10 +52,11 @@ def _average(call: Record) -> None:
     means, seen = view(call.arrays[0], MEAN), first(call.arrays[1], RANGE)
     for event in view(call.events, EVENT):
         value = event.values[VALUE]
-        store(event.ties, seen.repeats)
+        store(event.ties, min(seen.repeats, 2 * seen.lately))
         if not np.isnan(value):
             is_repeat = means[0].count > 0 and value == seen.last
             seen.repeats += (is_repeat - seen.repeats) / min(means[0].count + 1, 100)
+            seen.lately += (is_repeat - seen.lately) / min(means[0].count + 1, 10)
             seen.last = value
             if means[0].count == 0:
                 seen.low = seen.high = value

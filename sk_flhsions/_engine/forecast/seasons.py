@@ -145,11 +145,12 @@ def _observe(
 ) -> None:
     """Slide the window up to the event, and learn each gap that it uncovers."""
     period, missing = len(phases), event.horizon - 1
-    has_woken = (
-        cycle.scale.count == 0 and cycle.filled > 2 * period and value != cycle.first
-    )
-    if event.count == 0 or has_woken:  # a long flat start says nothing of the season
+    was_flat = cycle.scale.count == 0 and cycle.sum == 0 and cycle.filled > 2 * period
+    if event.count == 0 or (was_flat and value != cycle.first):
+        # A long flat start says nothing of the season.
         cycle.first, cycle.filled, missing = value, 0, 0
+        for own in phases:
+            own.count = 0.0
     if missing >= period:
         cycle.filled = missing = 0
     for time in range(event.time - missing, event.time + 1):
@@ -180,7 +181,7 @@ def _observe(
             gap = centre.value - mean
             if rule.form == MULTIPLICATIVE:
                 gap = size * min(max(gap / size, -1.0), period - 1.0)
-            if centre.seen and (gap != 0 or cycle.scale.count):
+            if centre.seen:
                 own = phases[(place - back + centre.shift) % period]
                 _learn_gap(cycle, own, period, gap, size, rule)
 

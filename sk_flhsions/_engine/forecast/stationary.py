@@ -42,6 +42,8 @@ SCORE = np.dtype([("score", *ROW), ("scale", SCALE)])
 RULE = np.dtype(
     [
         ("handicap", *ROW),  # minus the log of each candidate's prior weight
+        ("tie_bonus", *ROW),
+        ("ageing", *ROW),  # handicap for each step ahead
         ("tails", *ROW),
         ("importance", *ROW),  # of each level of probability in the loss
         ("rate", "f8"),
@@ -65,7 +67,13 @@ def _hand_over(call: Record) -> None:
         if event.slot != NOT_PENDING or event.count == 0:
             continue
         weights = maximum(
-            softmin(load(score.score) + load(rule.handicap) + load(event.excess))
+            softmin(
+                load(score.score)
+                + load(rule.handicap)
+                + load(event.excess)
+                - load(event.ties) * load(rule.tie_bonus)
+                + load(rule.ageing) * event.horizon
+            )
             - rule.least_weight,
             0,
         )
@@ -75,10 +83,18 @@ def _hand_over(call: Record) -> None:
         for side in range(2):
             own = get(event.quantiles, side)
             mixed = 0 * own
-            for member in (TREND, LASTING, PHASE):
+            for member in (TREND, RECENT, LASTING, PHASE):
                 knots, kind = own, member - RECENT
                 if member != TREND and event.sampled >> kind & 1:
                     knots = get(event.empirical[kind], side)
+                if member == RECENT and event.sampled >> LASTING - RECENT & 1:
+                    # Too few values have come lately to show the far tails.
+                    further = maximum(
+                        (2 * side - 1)
+                        * (get(event.empirical[LASTING - RECENT], side) - knots),
+                        0,
+                    )
+                    knots += (2 * side - 1) * further * exceeds(0.04, load(rule.tails))
                 mixed += lane(weights, member) * knots
                 beyond = (2 * side - 1) * (value - knots)
                 pinball = maximum(beyond, 0) - load(rule.tails) * beyond
@@ -86,10 +102,9 @@ def _hand_over(call: Record) -> None:
             put(event.quantiles, side, own if lane(weights, TREND) == 1 else mixed)
         if np.isnan(value):
             continue
+        cap = rule.cap / (1.02 - event.ties[LASTING]) ** 2
         unit = 1 / update_scale(score.scale, losses[TREND], rule.scale_rate)
-        steps = minimum(
-            maximum((load(losses) - losses[TREND]) * unit, -rule.cap), rule.cap
-        )
+        steps = minimum(maximum((load(losses) - losses[TREND]) * unit, -cap), cap)
         scores = (1 - rule.forgetting) * load(
             score.score
         ) + rule.rate * steps * exceeds(100, load(rule.handicap))
