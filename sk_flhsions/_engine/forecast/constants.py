@@ -11,13 +11,13 @@ from sk_flhsions._engine.core.storage import record
 from sk_flhsions._engine.forecast import (
     clock,
     effects,
+    handover,
     harmonics,
     intervals,
     lag_design,
     means,
     members,
     seasons,
-    stationary,
     trend,
 )
 from sk_flhsions._engine.forecast.distribution import TAILS, student
@@ -78,45 +78,10 @@ POOL_RULE = record(
     **_LOSS,
 )
 
-# The channels of a seasonal model, by the forms in seasons.py. Only models saved in
-# format 1 have the third.
+# The channels of a seasonal model, by the forms in seasons.py, and whether a second set
+# ignores X. Only models saved in format 1 have the third form, and no second set.
 FORMS = ("additive", "multiplicative", "seasonless")
 CHANNELS = np.array([(2, True)], [("count", "i8"), ("plain", "?")])
-
-# The channels, then the seasonal naives of the shortest and the longest period. The
-# form of a season seldom changes, so the memory is long.
-CHANNEL_RULE = record(
-    blend.RULE,
-    handicap=-np.log([1, 1, 1e-80, 0.3, 0.3, 1, 1e-80, 1e-80]),
-    rate=1,
-    forgetting=0.02,
-    lasting_rate=2,
-    doubt=1,
-    bend=0.17,
-    borrowing=0.2,
-    **{**_LOSS, "cap": 40},
-)
-
-_SL = [1e3, 1e3, 1e3, 1e3, 1e3, 0.02, 0.02, 0.02]
-_H = [
-    [0.002] * 8,
-    [1e3, 0.1, 0.02, 0.1, 0.02, 1e3, 0.1, 0.02],
-    [1e3, 1e3, 0.1, 1e3, 0.1, 1e3, 1e3, 0.1],
-    [1e3, 1e3, 0.2, 1e3, 0.2, 1e3, 1e3, 0.2],
-]
-CURVES = record(
-    harmonics.RULE,
-    penalty=[[1e-6] * 8, _SL, *np.repeat(_H, 2, axis=0)],
-    forgetting=[0.3, 0.3, 0.1, 0.3, 0.1, 0.3, 0.3, 0.1],
-    carried=[0, 0, 0, 1, 1, 1, 0, 1],
-    residual_rate=12,
-    solves=50,
-    outlier=2,
-    scale_rate=0.01,
-    least_turn=0.5,
-)
-CURVE_RULE = CHANNEL_RULE.copy()
-CURVE_RULE["handicap"] = 0
 
 CLOCK = record(
     clock.RULE,
@@ -126,107 +91,6 @@ CLOCK = record(
     doubt=6,
     cap=4,
     most_odds=30,
-)
-
-LAGS = record(
-    lag_design.RULE,
-    fast_span=2.5,
-    spans=[1, 7, 28],
-    rates=[[1, 0.2, 0.01, 0.2], [0, 0, 0.06, 0.1]],
-    windows=16,
-    power=0.75,
-    reach=4,
-    least_reach=32,
-    guide=0.33,
-    origin_penalties=[1.25, 5, 5, 5, 5, 5, 5, 20, 5, 5],
-    profile_penalties=[[5, 1.25, 1.25, 5], [5] * 4],
-    priors=[[0, 0.5, 0.3, 0], [0] * 4],
-    column_penalties=30,
-    target_overlap=0.3,
-    usual_rate=0.1,
-    memory=70,
-    least_memory=500,
-    fading=1,
-    solves=8,
-    least_rows=8,
-    floor=0.35,
-    cap=12,
-    scale_rate=0.001,
-    bias_rate=0.008,
-)
-MEANS = record(
-    means.RULE,
-    rates=[1 / 25, 1 / 1000, 1 / 10],
-    least_counts=[8, 16, 3],
-    wild=3,
-    period=1,
-)
-EMPIRICAL = MEANS.copy()
-EMPIRICAL["rates"] = 1 / 16, 1 / 1000, 1 / 50
-EMPIRICAL["least_counts"] = 16, 24, 3
-MEAN_RULE = record(
-    members.RULE,
-    handicap=[0, 1, 1, 1, 1, 1, 1, -1],
-    doubt=[0, 0, 8, 8, 8, 12, 12, -2],
-    fading=120,
-    tie_credit=[0, 0, 0, 0, 18, 26, 14, 0],
-    tie_bonus=[0, 0, 1, 1, 2, 5, 2, 0],
-    hedge=0,
-    maturity=500,
-    margin=1.7,
-    suppression=1.5,
-    least_weight=0.005,
-    rate=3,
-    own_share=0.4,
-    smoothing=0.5,
-    prior_squares=3,
-    least_square=0.015,
-    most_lead=3,
-    most_lag=3,
-    borrowing=0.8,
-    forgetting=0.0005,
-    loss_forgetting=0.003,
-    cap=12,
-    scale_rate=0.005,
-)
-STATIONARY = record(
-    stationary.RULE,
-    handicap=[0, 200, 200, 200, 2, 1.5, 3, 200],
-    tie_bonus=[0, 0, 0, 0, 6, 6, 3, 0],
-    ageing=[0, 0, 0, 0, 0.1, 0, 0, 0],
-    tails=TAILS,
-    importance=[0.5, 1, 1, 1, 1.5, 1.5, 2, 3],
-    rate=0.35,
-    forgetting=0.001,
-    cap=4,
-    most_lag=25,
-    scale_rate=0.01,
-    least_weight=0.02,
-)
-MEDIAN_RULE = record(
-    members.RULE,
-    handicap=[0, 1, 1.5, 1.5, 1, 1, 1, -1],
-    doubt=[0, 4, 1, 4, 1.5, 4, 1.5, -1],
-    fading=100,
-    hedged=[0, 0, 1, 1, 0, 0, 0, 0],
-    hedge=1.5,
-    maturity=500,
-    tie_bonus=[0, 0, 0, 0, 10, 5, 5, 0],
-    margin=1.3,
-    suppression=3,
-    least_weight=0.005,
-    rate=2.5,
-    own_share=0.15,
-    smoothing=0.5,
-    prior_squares=3,
-    least_square=0.015,
-    most_lead=1.6,
-    most_lag=2.5,
-    borrowing=0.8,
-    forgetting=0.0005,
-    loss_forgetting=0.003,
-    cap=40,
-    scale_rate=0.005,
 )
 
 # The indices of a phase: none, three fixed patterns and four that drift.
@@ -244,28 +108,48 @@ SEASONS = record(
     long=24,
 )
 
-INTERVALS = record(
-    intervals.RULE,
-    handicap=-np.log([1.4, 0.15, 0.2, 0.15, 0.1, 1e-80, 1e-80, 1e-80]),
-    scale_rate=0.06,
-    multiples=student(1 - TAILS),  # its mean error is about 1
-    tails=TAILS,
-    steps=0.008 / np.sqrt(TAILS * (1 - TAILS)),  # equally noisy in each lane
-    borrowing=0.3,
-    slow_rate=0.005,
-    caution=1,
-    persistence=30,
-    allowance=[0, 0, 0, 0, 0, 0.05, 0.15, 0.5],
-    growth=1.45,  # a little above a random walk's square root of 2
-    inertia=0.3,
-    prior_evidence=7,
-    most_evidence=50,
-    cap=2.5,
-    rate=0.15,
-    forgetting=0.001,
-    profile_prior=20,
-    profile_discount=0.97,
+# The channels, the seasonal naives of the shortest and the longest period, and the
+# curves. The form of a season seldom changes, so the memory is long. The cap is high
+# enough to tell a member that has caught a changed pattern from one that has not.
+CHANNEL_RULE = record(
+    blend.RULE,
+    handicap=-np.log([1, 1, 1e-80, 0.3, 0.3, 1, 1e-80, 1e-80]),
+    rate=1,
+    forgetting=0.02,
+    lasting_rate=2,
+    doubt=1,
+    bend=0.17,
+    borrowing=0.2,
+    **{**_LOSS, "cap": 40},
 )
+
+# The eight curves' penalties on the slope and on each harmonic, of which 1e3 leaves it
+# out; their forgetting; and whether they carry their recent residual forward.
+# fmt: off
+_SLOPES, *_HARMONICS, _FORGETTING, _CARRIED = np.array([
+    (1e3,  0.002, 1e3,  1e3, 1e3, 0.3, 0),
+    (1e3,  0.002, 0.1,  1e3, 1e3, 0.3, 0),
+    (1e3,  0.002, 0.02, 0.1, 0.2, 0.1, 0),
+    (1e3,  0.002, 0.1,  1e3, 1e3, 0.3, 1),
+    (1e3,  0.002, 0.02, 0.1, 0.2, 0.1, 1),
+    (0.02, 0.002, 1e3,  1e3, 1e3, 0.3, 1),
+    (0.02, 0.002, 0.1,  1e3, 1e3, 0.3, 0),
+    (0.02, 0.002, 0.02, 0.1, 0.2, 0.1, 1),
+]).T
+# fmt: on
+CURVES = record(
+    harmonics.RULE,
+    penalty=[np.full(WIDTH, 1e-6), _SLOPES, *np.repeat(_HARMONICS, 2, axis=0)],
+    forgetting=_FORGETTING,
+    carried=_CARRIED,
+    residual_rate=12,
+    solves=50,
+    outlier=2,
+    scale_rate=0.01,
+    least_turn=0.5,
+)
+CURVE_RULE = CHANNEL_RULE.copy()
+CURVE_RULE["handicap"] = 0
 
 # On differences, then on distances from a recent mean: no effect, a fixed and sparse
 # one, a slow drift and a fast drift.
@@ -294,6 +178,143 @@ EFFECT_RULE = record(
     **_LOSS,
 )
 
+LAGS = record(
+    lag_design.RULE,
+    fast_span=2.5,
+    spans=[1, 7, 28],
+    rates=[[1, 0.2, 0.01, 0.2], [0, 0, 0.06, 0.1]],
+    windows=16,
+    power=0.75,
+    reach=4,
+    least_reach=32,
+    guide=0.33,
+    origin_penalties=[1.25, 5, 5, 5, 5, 5, 5, 20, 5, 5],
+    profile_penalties=[[5, 1.25, 1.25, 5], [5] * 4],
+    priors=[[0, 0.5, 0.3, 0], [0] * 4],
+    column_penalties=30,
+    target_overlap=0.3,
+    usual_rate=0.1,
+    memory=70,
+    least_memory=500,
+    fading=1,
+    solves=8,
+    least_rows=8,
+    floor=0.35,
+    cap=12,
+    scale_rate=0.001,
+    bias_rate=0.008,
+)
+
+# Of the recent values, the lasting ones, and those at the phase.
+MEANS = record(
+    means.RULE, rates=[1 / 25, 1 / 1000, 1 / 10], least_counts=[8, 16, 3], wild=3
+)
+EMPIRICAL = record(
+    means.RULE, rates=[1 / 16, 1 / 1000, 1 / 50], least_counts=[16, 24, 3]
+)
+
+# The members' priors. A short series belongs to the trend member, unless its values
+# repeat, as on a sparse one. With X, "trend" is the one without it, and "other" has it.
+# fmt: off
+MEMBERS = {
+    #            in the mean:                in the median:             in the handover:
+    #            handicap doubt bonus credit handicap doubt bonus hedge handicap bonus
+    "trend":     (0,      0,    0,    0,     0,       0,    0,    0,    0,       0),
+    "other":     (1,      0,    0,    0,     1,       4,    0,    0,    200,     0),
+    "lags":      (1,      8,    1,    0,     1.5,     1,    0,    1,    200,     0),
+    "lags of X": (1,      8,    1,    0,     1.5,     4,    0,    1,    200,     0),
+    "recent":    (1,      8,    2,    18,    1,       1.5,  10,   0,    2,       6),
+    "lasting":   (1,      12,   5,    26,    1,       4,    5,    0,    1.5,     6),
+    "phase":     (1,      12,   2,    14,    1,       1.5,  5,    0,    3,       3),
+    "library":   (-1,     -2,   0,    0,     -1,      -1,   0,    0,    200,     0),
+}
+# fmt: on
+_MEAN, _MEDIAN, _HANDOVER = np.split(np.array(list(MEMBERS.values())).T, [4, 8])
+_SCORING = {
+    "least_weight": 0.005,
+    "prior_squares": 3,
+    "least_square": 0.015,
+    "borrowing": 0.8,
+    "forgetting": 0.0005,
+    "loss_forgetting": 0.003,
+    "scale_rate": 0.005,
+}
+MEAN_RULE = record(
+    members.RULE,
+    handicap=_MEAN[0],
+    doubt=_MEAN[1],
+    tie_bonus=_MEAN[2],
+    tie_credit=_MEAN[3],
+    fading=120,
+    margin=1.7,
+    suppression=1.5,
+    rate=3,
+    own_share=0.4,
+    most_lead=3,
+    most_lag=3,
+    cap=12,
+    **_SCORING,
+)
+# On long series, a fixed share for the lag member beats following the recent leader.
+# The mean has no such hedge, since that would lose the paper's rate on long trends.
+MEDIAN_RULE = record(
+    members.RULE,
+    handicap=_MEDIAN[0],
+    doubt=_MEDIAN[1],
+    tie_bonus=_MEDIAN[2],
+    hedged=_MEDIAN[3],
+    fading=100,
+    hedge=1.5,
+    maturity=500,
+    margin=1.3,
+    suppression=3,
+    rate=2.5,
+    own_share=0.15,
+    smoothing=0.5,
+    most_lead=1.6,
+    most_lag=2.5,
+    cap=40,
+    **_SCORING,
+)
+
+INTERVALS = record(
+    intervals.RULE,
+    handicap=-np.log([1.4, 0.15, 0.2, 0.15, 0.1, 1e-80, 1e-80, 1e-80]),
+    scale_rate=0.06,
+    multiples=student(1 - TAILS),  # its mean error is about 1
+    tails=TAILS,
+    steps=0.008 / np.sqrt(TAILS * (1 - TAILS)),  # equally noisy in each lane
+    borrowing=0.3,
+    slow_rate=0.005,
+    caution=1,
+    persistence=30,
+    allowance=[0, 0, 0, 0, 0, 0.05, 0.15, 0.5],
+    growth=1.45,  # a little above a random walk's square root of 2
+    inertia=0.3,
+    prior_evidence=7,
+    most_evidence=50,
+    cap=2.5,
+    rate=0.15,
+    forgetting=0.001,
+    profile_prior=20,
+    profile_discount=0.97,
+)
+HANDOVER = record(
+    handover.RULE,
+    handicap=_HANDOVER[0],
+    tie_bonus=_HANDOVER[1],
+    ageing=[0, 0, 0, 0, 0.1, 0, 0, 0],
+    tails=TAILS,
+    importance=[0.5, 1, 1, 1, 1.5, 1.5, 2, 3],
+    far=TAILS < 0.04,
+    rate=0.35,
+    forgetting=0.001,
+    cap=4,
+    most_lag=25,
+    scale_rate=0.01,
+    least_weight=0.02,
+)
+
 
 def defaults() -> Constants:
     """Return a copy of the constants, under the names with which they are saved."""
@@ -314,6 +335,6 @@ def defaults() -> Constants:
         "mean_blend": MEAN_RULE,
         "median_blend": MEDIAN_RULE,
         "intervals": INTERVALS,
-        "stationary": STATIONARY,
+        "handover": HANDOVER,
     }
     return {name: own.copy() for name, own in constants.items()}

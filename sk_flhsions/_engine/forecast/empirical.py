@@ -112,7 +112,7 @@ def _sample(call: Record) -> None:
                 event.forecasts[MEDIANS, RECENT + kind] = own.knots[0, 0]
                 event.phase_spread = own.spread  # the last kind's stays
                 event.ties[RECENT + kind] = own.ties
-                event.sampled |= 1 << kind
+                event.sampled |= 1 << RECENT + kind
                 for side in range(2):
                     put(event.empirical[kind], side, get(own.knots, side))
             if not np.isnan(value):

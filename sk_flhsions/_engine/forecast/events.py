@@ -10,16 +10,7 @@ import numpy as np
 
 from sk_flhsions._engine.core.blend import PENDING
 from sk_flhsions._engine.core.jit import Record, inline
-from sk_flhsions._engine.core.lanes import (
-    ROW,
-    WIDTH,
-    Lanes,
-    absolute,
-    exceeds,
-    get,
-    lane,
-    store,
-)
+from sk_flhsions._engine.core.lanes import ROW, WIDTH, store
 from sk_flhsions._engine.core.memory import SPAN
 from sk_flhsions._typing import Records
 
@@ -58,9 +49,9 @@ EVENT = np.dtype(
         ("shorter_term", "f8"),  # the part of an additive term not of the last period
         ("forecasts", "f8", (RESULTS + 1, WIDTH)),
         ("at_hand", PENDING),  # for a blend's forecast that is not stored
-        ("sampled", "i8"),  # one bit for each empirical member that has quantiles
+        ("sampled", "i8"),  # a bit, by lane, for each empirical member that is ready
         ("empirical", "f8", (SAMPLES, 2, WIDTH)),  # from the median down, and up
-        ("ties", *ROW),  # the share of each member's sample that equals its median
+        ("ties", *ROW),  # how far each member's sample is made of equal values
         ("phase_spread", "f8"),  # mean distance from the median at this phase
         ("weights", *ROW),  # of the members in the median
         ("excess", *ROW),  # minus the log of the factor by which they were suppressed
@@ -101,19 +92,6 @@ _EVIDENCE = np.array([(stride(k) / 2**k) ** 0.8 for k in range(LEVELS)])
 def evidence(level: int) -> float:
     """Return the worth of one matured forecast: far ones overlap."""
     return _EVIDENCE[level]
-
-
-@inline
-def is_trend(members: Lanes) -> Lanes:
-    """Return 1 for the trend member, and for those that had no opinion and repeat it."""
-    return 1 - exceeds(absolute(members - lane(members, TREND)), 0)
-
-
-@inline
-def late_parts(event: Record, level: int, members: Lanes) -> Lanes:
-    """Return what the event's regressors add to the members of a matured forecast."""
-    late = get(event.late, level)
-    return late + is_trend(members) * (lane(late, TREND) - late)
 
 
 @inline

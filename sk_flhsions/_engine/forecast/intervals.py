@@ -40,8 +40,8 @@ from sk_flhsions._engine.forecast.events import (
     MEDIAN,
     MEDIANS,
     NOT_PENDING,
+    PHASE,
     RESULTS,
-    SAMPLES,
     SLOTS,
     VALUE,
     evidence,
@@ -161,40 +161,64 @@ def _score(
         )
 
 
+@inline
+def _guides(
+    event: Record, errors: Record, usual: float, is_seasonal: bool, rule: Record
+) -> Lanes:
+    """Return what the size of the error may be in proportion to."""
+    median, row = event.forecasts[RESULTS, MEDIAN], event.at_hand.members
+    fresh = rule.persistence / (rule.persistence + event.horizon - 1)
+    recent = (errors.slow + fresh * (errors.scale.recent - errors.slow)) * usual
+    store(row, recent)
+    row[1] = errors.slow * usual
+    if is_seasonal:  # without seasons, adding a constant to y changes nothing
+        row[2] = abs(median)
+    dissent = absolute(get(event.forecasts, MEDIANS) - median)
+    row[3] = total(load(event.weights) * dissent)
+    if event.sampled >> PHASE:
+        row[4] = event.phase_spread
+    return load(row) + 0.05 * recent
+
+
+@inline
+def _learn_error(
+    errors: Record, profile: Record, error: float, is_seasonal: bool, rule: Record
+) -> None:
+    size = update_scale(errors.scale, error, rule.scale_rate)
+    if errors.scale.count:
+        error, rate = (
+            min(error, CAP * size),
+            max(1 / errors.scale.count, rule.slow_rate),
+        )
+        errors.slow += rate * (error - errors.slow)
+        if is_seasonal:
+            profile.errors = rule.profile_discount * profile.errors + error / size
+            profile.count = rule.profile_discount * profile.count + 1
+
+
 def _calibrate(call: Record) -> None:
     rule, periods = first(call.settings, RULE), view(call.periods, PERIOD)
     errors, horizons = first(call.arrays[0], ERRORS), view(call.arrays[1], HORIZON)
     stored, profiles = view(call.arrays[2], PENDING), view(call.arrays[3], PROFILE)
+    is_seasonal, prior = len(periods) > 0, rule.profile_prior
     for event in view(call.events, EVENT):
         median, value = event.forecasts[RESULTS, MEDIAN], event.values[VALUE]
-        profile = profiles[phase_of(periods[0], event) if len(periods) else 0]
-        usual = (profile.errors + rule.profile_prior) / (
-            profile.count + rule.profile_prior
-        )
-        # The guides: recent and lasting errors, the level if it has a natural zero,
-        # the members' disagreement, and the spread of the values at this phase.
-        row = event.at_hand.members
-        fresh = rule.persistence / (rule.persistence + event.horizon - 1)
-        store(row, (errors.slow + fresh * (errors.scale.recent - errors.slow)) * usual)
-        row[1] = errors.slow * usual
-        row[2] = abs(median) if len(periods) else row[0]
-        row[3] = total(
-            load(event.weights) * absolute(get(event.forecasts, MEDIANS) - median)
-        )
-        row[4] = event.phase_spread if event.sampled >> SAMPLES - 1 else row[0]
-        guides = load(row) + 0.05 * row[0]
+        profile = profiles[phase_of(periods[0], event) if is_seasonal else 0]
+        usual = (profile.errors + prior) / (profile.count + prior)
+        guides = _guides(event, errors, usual, is_seasonal, rule)
         gains, level = _gains(horizons, event.horizon, rule)
         units = guides * gains
         unit = lane(units, 0)
         if horizons[0].evidence >= 3:
-            weights = softmin(load(horizons[level].score) + load(rule.handicap))
+            units = minimum(units, MOST_DISSENT * max(unit, lane(units, 1)))
             unit = total(
-                weights * minimum(units, MOST_DISSENT * max(unit, lane(units, 1)))
+                units * softmin(load(horizons[level].score) + load(rule.handicap))
             )
         if event.slot != NOT_PENDING:  # it needs no quantiles
             stored[event.slot].median, stored[event.slot].unit = median, unit
             store(stored[event.slot].guides, guides)
             continue
+
         count, wide = max(event.count, 1), unit
         if errors.scale.count == 0:  # the level is the only guide to the errors' size
             wide = 0.1 * abs(median) / count**2 * lane(gains, 0)
@@ -207,6 +231,7 @@ def _calibrate(call: Record) -> None:
             put(event.quantiles, side, median + (2 * side - 1) * widths)
         if np.isnan(value):
             continue
+
         swings.learn(errors.range, value)
         if event.count == 0:
             continue
@@ -216,31 +241,12 @@ def _calibrate(call: Record) -> None:
         while matured:
             slot = lowest_bit(matured)
             matured &= matured - 1
-            level = slot // SLOTS
+            level, pending = slot // SLOTS, stored[slot]
             if slot:
-                pending = stored[slot]
-                error, unit, guides = (
-                    value - pending.median,
-                    pending.unit,
-                    load(pending.guides),
-                )
-                error -= event.late_median[level] if event.features.length else 0.0
+                unit, guides = pending.unit, load(pending.guides)
+                late = event.late_median[level] if event.features.length else 0.0
+                error = value - pending.median - late
             if unit > TINY:
-                _score(
-                    horizons,
-                    level,
-                    error / unit,
-                    minimum(guides * (1 / unit), 1e150),
-                    cap,
-                    rule,
-                )
-        error = abs(value - median)
-        size = update_scale(errors.scale, error, rule.scale_rate)
-        if errors.scale.count:
-            error = min(error, CAP * size)
-            errors.slow += max(1 / errors.scale.count, rule.slow_rate) * (
-                error - errors.slow
-            )
-            if len(profiles) > 1:
-                profile.errors = rule.profile_discount * profile.errors + error / size
-                profile.count = rule.profile_discount * profile.count + 1
+                guides = minimum(guides * (1 / unit), 1e150)
+                _score(horizons, level, error / unit, guides, cap, rule)
+        _learn_error(errors, profile, abs(value - median), is_seasonal, rule)

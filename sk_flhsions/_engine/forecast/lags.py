@@ -1,7 +1,7 @@
 """The lag member: for each of eight horizons, a regression on the series' own past.
 
 Inputs: ``event.values[VALUE]``, and for ``LAG_X`` the regressors.
-Outputs: a lane of ``MEDIANS``, and in ``MEMBERS`` the same plus its mean one-step error.
+Outputs: a lane of ``MEDIANS``, and in ``MEMBERS`` that plus its mean error.
 The forecast h steps ahead is the base, plus b_h . (features of the origin and of the
 target's phase). ``lag_features.py`` and ``lag_columns.py`` define them.
 Update: each value gives a row for each horizon, from the origin h steps back, in units

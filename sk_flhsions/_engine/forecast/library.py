@@ -57,7 +57,7 @@ class Library:
         return Library({own: shelves[own] for own in fullest[:MOST_SHELVES]})
 
     def profiles(self, periods: Periods) -> Floats | None:
-        """Return a shelf's profiles, with some repeated so that they fill whole lanes."""
+        """Return a shelf's profiles, with some repeated to fill whole lanes."""
         if periods in self.shelves and periods not in self._padded:
             profiles = self.shelves[periods].profiles
             count = profiles.shape[1]

@@ -1,6 +1,7 @@
 """Members that forecast a mean of past values: recent, lasting, and at the phase.
 
-Input: ``event.values[VALUE]``. Outputs: three lanes of ``event.forecasts[MEMBERS]``.
+Input: ``event.values[VALUE]``. Outputs: three lanes of ``event.forecasts[MEMBERS]``,
+and in ``event.ties`` how often a value repeats the one before.
 Update: mean += max(rate, 1 / count) (value - mean). They suit sparse and skewed
 series, whose rare large values the robust members take for outliers.
 """
@@ -17,14 +18,19 @@ from sk_flhsions._typing import Records
 
 MEAN = np.dtype([("count", "f8"), ("mean", "f8")])
 RANGE = np.dtype(
-    [("low", "f8"), ("high", "f8"), ("last", "f8"), ("repeats", "f8"), ("lately", "f8")]
+    [
+        ("low", "f8"),
+        ("high", "f8"),
+        ("last", "f8"),
+        ("repeats", "f8"),  # the share of values that equal the one before
+        ("lately", "f8"),  # the same, with a short memory
+    ]
 )
 RULE = np.dtype(
     [
         ("rates", "f8", (SAMPLES,)),
         ("least_counts", "f8", (SAMPLES,)),  # values before a member has an opinion
         ("wild", "f8"),  # most ranges by which a value may lie outside those so far
-        ("period", "i8"),
     ]
 )
 SETTINGS = np.dtype([*RULE.descr, ("which", "i8")])
@@ -33,7 +39,7 @@ SETTINGS = np.dtype([*RULE.descr, ("which", "i8")])
 def phased(room: Room, rule: Records) -> tuple[Records, int]:
     """Return ``rule`` with the period whose phases are kept apart, and their number."""
     usual = [place for place, own in enumerate(room.periods) if not own.annual]
-    which = usual[-1] if usual and rule["period"][0] else 0
+    which = usual[-1] if usual else 0
     phases = room.periods[which].phases if room.periods else 0
     rule, longest = rule.copy(), room.periods[which].length if room.periods else 1
     rule["rates"][:, 1] = min(rule["rates"][0, 1], 1 / (8 * longest))

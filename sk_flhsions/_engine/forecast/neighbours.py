@@ -100,7 +100,7 @@ def _learn(
         expert, factor = experts[block], get(factors, block)
         products, squares = get(expert, PRODUCTS), get(expert, SQUARES)
         error = value - factor * products / (squares + 1e-9)
-        # A profile that has been near zero knows little of the level, but is not excused.
+        # A profile that has been near zero knows no level, but is not excused.
         share = minimum(
             (squares + 0.1 * novelty) / (squares + factor * factor + 1e-9), 1
         )

@@ -9,6 +9,7 @@ from sk_flhsions._engine.forecast import (
     effects,
     empirical,
     guard,
+    handover,
     harmonics,
     horizons,
     intervals,
@@ -19,7 +20,6 @@ from sk_flhsions._engine.forecast import (
     neighbours,
     own_pool,
     seasons,
-    stationary,
     trend,
 )
 from sk_flhsions._engine.forecast.constants import FORMS, Constants
@@ -91,7 +91,7 @@ def spread_stages(
     yield "median", members.stage(room, rule, MEDIAN, (-math.inf, math.inf))
     yield "intervals", intervals.stage(room, constants["intervals"])
     if plan.is_tuned:
-        yield "stationary", stationary.stage(constants["stationary"])
+        yield "handover", handover.stage(constants["handover"])
 
 
 def _without_absent(
