@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint docs
+.PHONY: demo test lint docs figures
 
 demo: .venv/plot.stamp
 	$(BIN)/python docs/demo.py
@@ -16,6 +16,10 @@ lint: .venv/dev.stamp
 
 docs: .venv/dev.stamp
 	$(BIN)/sphinx-build -q -W --keep-going docs build/docs
+
+figures: .venv/plot.stamp
+	$(BIN)/python docs/demo.py docs/figures/demo.png
+	$(BIN)/python docs/figures/algorithm.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

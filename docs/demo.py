@@ -15,7 +15,7 @@ WARM_UP = 2 * PERIOD  # months seen before the first forecast that is scored
 
 def backtest(y: pd.Series) -> dict[str, pd.DataFrame]:
     """Return our backtest and two naive ones, from the same origins."""
-    ours = FLHSIONSForecaster(sp=PERIOD).backtest(y, fh=PERIOD)
+    ours = FLHSIONSForecaster(sp="auto").backtest(y, fh=PERIOD)
     ours = ours[ours["cutoff"] >= y.index[WARM_UP - 1]]
     return {
         "FLH-SIONS": ours,
@@ -41,7 +41,7 @@ def draw(y: pd.Series, tables: dict[str, pd.DataFrame]) -> Figure:
     figure = Figure(figsize=(10, 3.6), layout="constrained")
     left, right = figure.subplots(1, 2, width_ratios=(5, 3))
     seen, unseen = y.iloc[:-PERIOD], y.iloc[-PERIOD:]
-    forecaster = FLHSIONSForecaster(sp=PERIOD).fit(seen)
+    forecaster = FLHSIONSForecaster(sp="auto").fit(seen)
     plotting.plot_forecast(
         forecaster, len(unseen), coverage=(0.8, 0.95), last=5 * PERIOD, ax=left
     )
