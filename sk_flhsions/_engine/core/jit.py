@@ -34,7 +34,9 @@ def kernel(function: _Function) -> _Function:
     """Compile an entry point on first call, cached on disk, with the GIL released."""
     if numba.config.DISABLE_JIT:
         return _interpreted(function)
-    compiled = numba.njit(nogil=True, pipeline_class=KERNEL_COMPILER, **_OPTIONS)(function)
+    compiled = numba.njit(nogil=True, pipeline_class=KERNEL_COMPILER, **_OPTIONS)(
+        function
+    )
     compiled._cache = cache_for(function)
     return cast(_Function, compiled)
 
@@ -42,7 +44,12 @@ def kernel(function: _Function) -> _Function:
 def inline(function: _Function) -> _Function:
     """Make a function callable from kernels, which absorb its code."""
     source_digest(function.__module__)  # now, before an upgrade can replace the files
-    register_jitable(forceinline=True, no_cfunc_wrapper=True, pipeline_class=INLINE_COMPILER, **_OPTIONS)(function)
+    register_jitable(
+        forceinline=True,
+        no_cfunc_wrapper=True,
+        pipeline_class=INLINE_COMPILER,
+        **_OPTIONS,
+    )(function)
     return function
 
 
@@ -64,7 +71,13 @@ def _callback(function: Callable[..., Any], signature: Any) -> Any:
     if numba.config.DISABLE_JIT:
         raise RuntimeError(_NEEDS_JIT)
     types = sigutils.normalize_signature(signature)
-    callback = CFunc(function, types, locals={}, options=dict(_OPTIONS), pipeline_class=KERNEL_COMPILER)
+    callback = CFunc(
+        function,
+        types,
+        locals={},
+        options=dict(_OPTIONS),
+        pipeline_class=KERNEL_COMPILER,
+    )
     callback._cache = cache_for(function)
     callback.compile()
     return callback

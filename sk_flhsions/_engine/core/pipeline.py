@@ -48,7 +48,9 @@ class _KernelCompiler(Compiler):
 
     def define_pipelines(self) -> list[Any]:
         (manager,) = super().define_pipelines()
-        manager.passes = [step for step in manager.passes if step[0].name() not in _NEEDLESS]
+        manager.passes = [
+            step for step in manager.passes if step[0].name() not in _NEEDLESS
+        ]
         manager.finalize()
         return [manager]
 

@@ -74,8 +74,8 @@ POOL_RULE = record(
     lasting_rate=1,
     doubt=0.3,
     bend=0.05,
-    borrowing=0.5,
-    **_LOSS,
+    borrowing=0.75,
+    **{**_LOSS, "overlap": 2},
 )
 
 # The channels of a seasonal model, by the forms in seasons.py, and whether a second set
@@ -197,8 +197,8 @@ LAGS = record(
     memory=70,
     least_memory=500,
     fading=1,
-    solves=8,
-    least_rows=8,
+    solves=4,
+    least_rows=12,
     floor=0.35,
     cap=12,
     scale_rate=0.001,
@@ -221,12 +221,12 @@ MEMBERS = {
     #            handicap doubt bonus credit handicap doubt bonus hedge handicap bonus
     "trend":     (0,      0,    0,    0,     0,       0,    0,    0,    0,       0),
     "other":     (1,      0,    0,    0,     1,       4,    0,    0,    200,     0),
-    "lags":      (1,      8,    1,    0,     1.5,     1,    0,    1,    200,     0),
+    "lags":      (1,      11,   1,    0,     1.5,     2,    0,    1,    200,     0),
     "lags of X": (1,      8,    1,    0,     1.5,     4,    0,    1,    200,     0),
     "recent":    (1,      8,    2,    18,    1,       1.5,  10,   0,    2,       6),
-    "lasting":   (1,      12,   5,    26,    1,       4,    5,    0,    1.5,     6),
+    "lasting":   (1,      12,   6,    26,    1,       4,    5,    0,    1.5,     6),
     "phase":     (1,      12,   2,    14,    1,       1.5,  5,    0,    3,       3),
-    "library":   (-1,     -2,   0,    0,     -1,      -1,   0,    0,    200,     0),
+    "library":   (2,      0,    6,    0,     2,       0,    6,    0,    200,     0),
 }
 # fmt: on
 _MEAN, _MEDIAN, _HANDOVER = np.split(np.array(list(MEMBERS.values())).T, [4, 8])
@@ -310,6 +310,7 @@ HANDOVER = record(
     rate=0.35,
     forgetting=0.001,
     cap=4,
+    fall=8,
     most_lag=25,
     scale_rate=0.01,
     least_weight=0.02,

@@ -11,10 +11,18 @@ exact, and keep their mass at zero.
 import numpy as np
 
 from sk_flhsions._engine.core.jit import Record, inline
-from sk_flhsions._engine.core.lanes import WIDTH, get, put, store
+from sk_flhsions._engine.core.lanes import WIDTH, get, put
 from sk_flhsions._engine.core.memory import first, table, view
 from sk_flhsions._engine.forecast.distribution import PROBABILITIES
-from sk_flhsions._engine.forecast.events import EVENT, MEDIANS, RECENT, SAMPLES, VALUE
+from sk_flhsions._engine.forecast.events import (
+    EVENT,
+    LIBRARY,
+    MEDIANS,
+    NOT_PENDING,
+    RECENT,
+    SAMPLES,
+    VALUE,
+)
 from sk_flhsions._engine.forecast.means import SETTINGS, phased
 from sk_flhsions._engine.forecast.periods import PERIOD, phase_of
 from sk_flhsions._engine.forecast.stage import Room, Stage
@@ -25,6 +33,7 @@ ATOM = np.dtype([("value", "f8"), ("weight", "f8"), ("width", "f8")])
 SAMPLE = np.dtype(
     [
         ("count", "f8"),
+        ("weight", "f8"),  # the count, discounted
         ("size", "i8"),
         ("knots", "f8", (2, WIDTH)),  # as ``event.quantiles``
         ("ties", "f8"),  # the weight of values that repeat the median
@@ -104,7 +113,8 @@ def _sample(call: Record) -> None:
     )
     for event in view(call.events, EVENT):
         value = event.values[VALUE]
-        store(event.ties, 0.0)
+        for member in range(LIBRARY):
+            event.ties[member] = 0.0
         for kind in range(min(len(samples), SAMPLES)):
             phase = phase_of(periods[rule.which], event) if kind == SAMPLES - 1 else 0
             own = samples[kind + phase]
@@ -113,10 +123,14 @@ def _sample(call: Record) -> None:
                 event.phase_spread = own.spread  # the last kind's stays
                 event.ties[RECENT + kind] = own.ties
                 event.sampled |= 1 << RECENT + kind
-                for side in range(2):
+                for side in range(2 if event.slot == NOT_PENDING else 0):
                     put(event.empirical[kind], side, get(own.knots, side))
             if not np.isnan(value):
                 own.count += 1
-                share = rule.rates[kind] / (1 - (1 - rule.rates[kind]) ** own.count)
+                own.weight = (1 - rule.rates[kind]) * own.weight + 1
+                share = 1 / own.weight
                 _add(own, atoms[kind + phase], value, share)
-                _summarise(own, atoms[kind + phase], share)
+                # A large sample moves little with each value.
+                early = int(own.count - rule.least_counts[kind])
+                if early >= 0 and (own.weight < 24 or early & 3 == 0):
+                    _summarise(own, atoms[kind + phase], share)

@@ -80,9 +80,17 @@ def levels_for(steps: int) -> int:
 
 @inline
 def stride(level: int) -> int:
-    """Return the steps between pending forecasts: odd, not to lock on to a season."""
+    """Return the mean steps between pending forecasts, which lock on to no season."""
     horizon = 1 << level
-    return 1 if horizon <= SLOTS else horizon // SLOTS + 1
+    return min(horizon, 2) if horizon <= SLOTS else horizon // SLOTS + 1
+
+
+@inline
+def _is_due(schedule: Record, level: int) -> bool:
+    if 1 << level > SLOTS:
+        return schedule.time >= schedule.next_issue[level]
+    # The two nearest levels take turns by the golden ratio, which follows no period.
+    return (schedule.count * 40503 >> 15) & 1 == level & 1
 
 
 _EVIDENCE = np.array([(stride(k) / 2**k) ** 0.8 for k in range(LEVELS)])
@@ -132,7 +140,7 @@ def add_pending(
             break
         for slot in range(level * SLOTS, (level + 1) * SLOTS):
             event.matured |= (schedule.due[slot] == time) << slot
-        if time >= schedule.next_issue[level]:
+        if _is_due(schedule, level):
             ask = events[size]
             size += 1
             start_event(ask, schedule, time + horizon, np.nan)

@@ -51,7 +51,11 @@ RULE = np.dtype(
         ("far", *ROW),  # 1 for the tails that the recent values are too few to show
         ("rate", "f8"),
         ("forgetting", "f8"),
-        ("cap", "f8"),  # of one loss
+        ("cap", "f8"),  # of a sample's gain in one step
+        (
+            "fall",
+            "f8",
+        ),  # times that, of its loss, so that it soon yields after a change
         ("most_lag", "f8"),
         ("scale_rate", "f8"),
         ("least_weight", "f8"),  # is taken from each, so that a clear leader is exact
@@ -102,6 +106,6 @@ def _hand_over(call: Record) -> None:
         cap = rule.cap / (1.02 - event.ties[LASTING]) ** 2
         unit = 1 / update_scale(score.scale, losses[TREND], rule.scale_rate)
         steps = (otherwise(load(losses), losses[TREND]) - losses[TREND]) * unit
-        steps = rule.rate * minimum(maximum(steps, -cap), cap)
+        steps = rule.rate * minimum(maximum(steps, -cap), rule.fall * cap)
         scores = (1 - rule.forgetting) * load(score.score) + steps + 1e-100
         store(score.score, minimum(scores - least(scores), rule.most_lag))

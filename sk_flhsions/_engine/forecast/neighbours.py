@@ -1,6 +1,7 @@
 """The member that tries the library's profiles on a young series.
 
-Input: ``event.values[VALUE]``. Output: the ``LIBRARY`` lane of ``MEMBERS``.
+Input: ``event.values[VALUE]``. Outputs: the ``LIBRARY`` lane of ``MEMBERS``, and of
+``event.ties``, where the profiles' weight raises the member's prior.
 Each profile p is an expert that forecasts level * p(phase). One more stands for none
 of them, and repeats the trend member.
 Update: level = sum(y p) / sum(p p), both discounted. After k values, an expert's weight
@@ -133,8 +134,9 @@ def _try_profiles(call: Record) -> None:
     profiles = table(call.settings, FLOAT, (len(experts), WIDTH))
     factors = table(call.scratch, FLOAT, (WIDTH,))
     for event in view(call.events, EVENT):
+        event.ties[LIBRARY] = 0.0
         if flat.count >= PERIODS_SERVED * periods[-1].phases:
-            return
+            continue
         _fill_factors(factors, profiles, periods, event)
         value, own = event.values[VALUE], event.forecasts[MEMBERS, TREND]
         if flat.count:
@@ -144,6 +146,7 @@ def _try_profiles(call: Record) -> None:
             event.forecasts[MEMBERS, LIBRARY] = flat.weight * own + flat.unit * total(
                 shares
             )
+            event.ties[LIBRARY] = 1 - flat.weight
         if flat.unit == 0 and not np.isnan(value):
             flat.unit = abs(value)
         if flat.unit > 0 and not np.isnan(value):
