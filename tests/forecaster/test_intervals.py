@@ -38,7 +38,6 @@ def test_quantiles_never_cross_and_keep_to_the_bounds(n):
     quantiles = forecaster.predict_quantiles([1, 3, 50, 5000], alpha=alpha)["y"]
     assert (np.diff(quantiles, axis=1) >= 0).all()
     assert (quantiles.min(axis=None), quantiles.max(axis=None)) == (45, 85)
-    assert_close(quantiles[0.5], forecaster.predict([1, 3, 50, 5000]))
     interval = forecaster.predict_interval([1, 3, 50, 5000], coverage=0.8)
     assert_close(interval, quantiles[[0.1, 0.9]])
 

@@ -77,6 +77,49 @@ def test_a_column_near_1e9_beside_one_near_1():
     assert_close(tables[0]["forecast"], tables[1]["forecast"], 1e-6)
 
 
+@pytest.mark.parametrize("sp", [1, 7, "auto"])
+def test_a_flag_seen_twice_is_no_glitch(sp):
+    days = pd.date_range("2022-01-01", "2024-03-31")
+    easters = pd.to_datetime(["2022-04-17", "2023-04-09", "2024-03-31"])
+    X = pd.DataFrame({"easter": 1.0 * days.isin(easters)}, days)
+    y = 200 + 120 * X["easter"] + np.random.default_rng(0).normal(0, 2, len(days))
+    forecaster = FLHSIONSForecaster(sp).fit(y[:-11], X)
+    for method in (forecaster.predict, forecaster.predict_interval):
+        effect = (method([11], X) - method([11], 0 * X)).to_numpy()
+        np.testing.assert_allclose(effect, 120, rtol=0.05)
+
+
+def test_a_column_with_a_season_of_its_own_helps_far_ahead():
+    rng, day = np.random.default_rng(0), np.sin(2 * np.pi * np.arange(2400) / 24)
+    weather = pd.Series(rng.normal(size=2400)).ewm(alpha=0.05).mean() * 6
+    X = pd.DataFrame({"load": 5 * day + weather})
+    y = 50 + 2 * X["load"] + 3 * np.roll(day, 6) + rng.normal(0, 0.5, 2400)
+    table = FLHSIONSForecaster(24).backtest(y, [24], X)[1200:]
+    assert (table["forecast"] - table["y"]).abs().mean() < 0.6
+
+
+def test_an_effect_in_proportion_to_the_level():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"offer": 1.0 * (rng.random(N) < 0.2)})
+    y = 50 * np.exp(T / 300) * (1 + 0.5 * X["offer"]) * rng.normal(1, 0.01, N)
+    table = FLHSIONSForecaster(7).backtest(y, [1, 7], X)
+    table = table[(table["time"] > 400) & (X["offer"][table["time"]] > 0).to_numpy()]
+    assert (table["forecast"] / table["y"] - 1).abs().mean() < 0.03
+
+
+def test_an_unknown_future_value_widens_the_interval_and_spares_other_columns():
+    X = columns(2)
+    y = series(N) + 5 * X["x0"] + 3 * X["x1"]
+    forecaster, future = FLHSIONSForecaster().fit(y[:500], X), X[500:501]
+    known, unknown, moved = (
+        forecaster.predict_interval([1], future.assign(x0=x0, x1=x1)).to_numpy()[0]
+        for x0, x1 in [(0, 0), (np.nan, 0), (np.nan, 2)]
+    )
+    assert np.ptp(unknown) == pytest.approx(3.29 * 5, rel=0.3)
+    assert np.ptp(unknown) > 2.5 * np.ptp(known)
+    assert moved.mean() - unknown.mean() == pytest.approx(6, rel=0.1)
+
+
 def test_a_column_that_wakes_up():
     X = pd.DataFrame({"x": 1.0 * (T >= 545)})
     table = (

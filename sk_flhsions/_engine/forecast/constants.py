@@ -106,6 +106,8 @@ SEASONS = record(
     outlier=3,  # a backlog reported on one day must not become that day's pattern
     least_factor=0.5,
     long=24,
+    striking=5,
+    most_striking=0.035,
 )
 
 # The channels, the seasonal naives of the shortest and the longest period, and the

@@ -94,7 +94,7 @@ def drive(
                     elif column == FORECAST:
                         answer = event.forecasts[RESULTS, MEAN]
                     elif column == TREND_FORECAST:
-                        answer = event.forecasts[MEMBERS, TREND]
+                        answer = event.rare + event.forecasts[MEMBERS, TREND]
                     else:
                         answer = event.rare + event.quantiles[int(knot > 0), abs(knot)]
                     answers[answered, column] = answer

@@ -66,10 +66,12 @@ def _add(sample: Record, atoms: Records, value: float, share: float) -> None:
     if sample.size < ATOMS:
         sample.size += 1
         return
-    least = np.inf
+    least, below = np.inf, 0.0
     for index in range(ATOMS):
         low, high = atoms[index], atoms[index + 1]
+        below += low.weight
         cost = min(low.weight, high.weight) * (high.value - low.value)
+        cost /= below * (1 - below) + 0.03  # the tails need finer atoms
         place, least = (index, cost) if cost < least else (place, least)
     low, high = atoms[place], atoms[place + 1]
     part, gap = high.weight / (low.weight + high.weight), high.value - low.value

@@ -23,8 +23,8 @@ POOLS, CHANNELS, MEMBERS, MEDIANS, RESULTS = range(5)
 # The lanes of MEMBERS and MEDIANS. One that is NaN has no opinion.
 TREND, PLAIN, LAG, LAG_X, RECENT, LASTING, PHASE, LIBRARY = range(WIDTH)
 MEAN, MEDIAN = range(2)  # the lanes of RESULTS
-# The entries of ``event.values``: as given, and then without, in turn, the regressors'
-# rare effects, their other effects, and the seasons.
+# The entries of ``event.values``: as given, and then without, in turn, the rare
+# effects, the regressors' other effects, and the seasons.
 GIVEN, VALUE, REST, ADJUSTED = range(4)
 SAMPLES = 3  # empirical members, from RECENT on
 
@@ -42,8 +42,8 @@ EVENT = np.dtype(
         ("years_on", "f8"),  # since the first observation
         ("features", SPAN),  # empty in a pending forecast
         ("values", "f8", (4,)),
-        ("rare", "f8"),  # the effect of regressors that are far from their usual
-        ("effect", "f8"),  # and of the others
+        ("rare", "f8"),  # the effect of a holiday, or of regressors far from usual
+        ("effect", "f8"),  # of the other regressors
         ("term", "f8"),  # a channel's season: value = term + factor * adjusted
         ("factor", "f8"),
         ("shorter_term", "f8"),  # the part of an additive term not of the last period

@@ -103,7 +103,7 @@ def _hand_over(call: Record) -> None:
         if np.isnan(value):
             continue
         # On a sparse series, the usual loss is far below that of an ordinary sale.
-        cap = rule.cap / (1.02 - event.ties[LASTING]) ** 2
+        cap = rule.cap / (1.02 - event.ties[LASTING]) ** 2.0
         unit = 1 / update_scale(score.scale, losses[TREND], rule.scale_rate)
         steps = (otherwise(load(losses), losses[TREND]) - losses[TREND]) * unit
         steps = rule.rate * minimum(maximum(steps, -cap), rule.fall * cap)

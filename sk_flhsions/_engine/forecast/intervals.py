@@ -221,7 +221,7 @@ def _calibrate(call: Record) -> None:
 
         count, wide = max(event.count, 1), unit
         if errors.scale.count == 0:  # the level is the only guide to the errors' size
-            wide = 0.1 * abs(median) / count**2 * lane(gains, 0)
+            wide = 0.1 * abs(median) / count / count * lane(gains, 0)
         wide = math.hypot(wide * (1 + rule.caution / count), event.doubt)
         for side in range(2):
             widths = wide * _multiples(horizons, level, side, rule)
@@ -236,7 +236,7 @@ def _calibrate(call: Record) -> None:
         if event.count == 0:
             continue
         # On a sparse series, most errors are zero and the rest are no outliers.
-        cap = rule.cap / (1.02 - event.ties[LASTING]) ** 2
+        cap = rule.cap / (1.02 - event.ties[LASTING]) ** 2.0
         matured, error = event.matured | 1, value - median
         while matured:
             slot = lowest_bit(matured)

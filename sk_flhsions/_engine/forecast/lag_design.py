@@ -79,7 +79,9 @@ def design(
     rule, cycle = rules[0], lag_features.cycle(periods)
     plan = lag_features.plan(periods, rule)
     phases = [period.phases for period in periods] or [1]
-    reach = np.clip(rule["reach"] * phases[-1], rule["least_reach"], 2 ** (LEVELS - 1))
+    # A series with 24 steps a day or more is asked about weeks ahead, whatever its sp.
+    least = rule["least_reach"] if cycle < 24 else rule["spans"][-1] * cycle
+    reach = min(max(rule["reach"] * phases[-1], least), 2 ** (LEVELS - 1))
     horizons = np.geomspace(1, reach, WIDTH).round().clip(np.arange(1, WIDTH + 1))
     own = rule["origin_penalties"][: CENTRE + 1 if periods else INTERCEPT + 1]
     at_origin, at_target = np.split(rule["column_penalties"], [ORIGIN_FEATURES])

@@ -32,9 +32,9 @@ from sk_flhsions._engine.forecast.periods import PERIOD
 from sk_flhsions._engine.forecast.stage import FLOAT, Stage
 from sk_flhsions._typing import Floats, Records
 
-SHARPNESS = 0.4  # a Gaussian likelihood would have 0.5
+SHARPNESS = 0.35  # a Gaussian likelihood would have 0.5
 DISCOUNT = 0.85  # of the level's sums
-DOUBT = 0.3  # prior weight of the expert that stands for no profile
+DOUBT = 0.45  # prior weight of the expert that stands for no profile
 PERIODS_SERVED = 4
 
 # For each profile: the level's two sums, the errors, and the weight times the level.

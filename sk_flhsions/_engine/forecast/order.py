@@ -132,10 +132,19 @@ def _trend_stages(
     """Yield a *channel* for each form of season, and the blend of those channels."""
     is_blended = plan.is_tuned and bool(room.periods)
     forms = FORMS[: int(constants["channels"]["count"][0]) if is_blended else 1]
+    is_long = is_blended and harmonics.is_wanted(room.periods)
     for place, form in enumerate(forms):
         name = f"{prefix}{form}_"
         if room.periods:
-            yield name + "seasons", seasons.stage(room, place, constants["seasons"])
+            yield (
+                name + "seasons",
+                seasons.stage(
+                    room,
+                    place,
+                    constants["seasons"],
+                    is_long and (place, member) == (0, TREND),
+                ),
+            )
         yield name + "pools", _pools(plan, room, constants)
         target = (CHANNELS, place) if is_blended else (MEMBERS, member)
         rule = constants["pool_blend"]
@@ -147,7 +156,7 @@ def _trend_stages(
         yield f"{prefix}naive{place}", naive.stage(room, period, len(FORMS) + place)
     rule = constants["channel_blend"].copy()
     rule["handicap"][:, len(FORMS) + len(ends) : _CURVES] = horizons.ABSENT
-    if harmonics.is_wanted(room.periods):
+    if is_long:
         yield prefix + "curves", harmonics.stage(constants["curves"])
         blend = horizons.stage(
             room, constants["curve_blend"], POOLS, (CHANNELS, _CURVES), bounds

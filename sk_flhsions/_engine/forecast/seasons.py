@@ -10,7 +10,12 @@ Each phase keeps eight indices, which differ in memory and shrinkage. One is alw
 zero. They are weighted by how well they foretold the gaps, so a season that is
 absent, fixed or drifting is each found online. With several periods, each works on
 what the shorter ones leave.
+
+A few dates of a long period, such as holidays, may stand far from an otherwise faint
+pattern. Their effect goes to ``event.rare``, and so to every member.
 """
+
+import math
 
 import numpy as np
 
@@ -28,7 +33,7 @@ from sk_flhsions._engine.core.lanes import (
 )
 from sk_flhsions._engine.core.memory import first, view
 from sk_flhsions._engine.core.scale import SCALE, update_scale
-from sk_flhsions._engine.forecast.events import ADJUSTED, EVENT, REST
+from sk_flhsions._engine.forecast.events import ADJUSTED, EVENT, REST, VALUE
 from sk_flhsions._engine.forecast.periods import PERIOD, phase_of
 from sk_flhsions._engine.forecast.stage import Room, Stage, joined
 from sk_flhsions._typing import Records
@@ -41,6 +46,7 @@ CYCLE = np.dtype(
         ("first", "f8"),
         ("sum", "f8"),
         ("filled", "i8"),
+        ("striking", "f8"),  # share of the errors that are
         ("score", *ROW),
         ("weights", *ROW),
         ("scale", SCALE),
@@ -53,6 +59,8 @@ PHASE = np.dtype(
         ("shift", "i4"),  # from this place to that entry's phase
         ("count", "f8"),  # of the gaps in this phase's indices
         ("index", *ROW),
+        ("gap", "f8"),  # the last one
+        ("extra", "f8"),  # by which the last two both stood far from the index
     ]
 )
 RULE = np.dtype(
@@ -66,13 +74,16 @@ RULE = np.dtype(
         ("scale_rate", "f8"),
         ("outlier", "f8"),  # most scales by which one gap may differ from its index
         ("long", "f8"),  # phases from which the first window is used whole
+        ("striking", "f8"),  # scales past which two gaps in a row are believed
+        ("most_striking", "f8"),  # share of such gaps, past which they are chance
         ("least_factor", "f8"),  # by which a value is divided
     ]
 )
-SETTINGS = np.dtype([*RULE.descr, ("form", "i8")])
+WIRING = np.dtype([("form", "i8"), ("finds_dates", "i8")])
+SETTINGS = np.dtype(RULE.descr + WIRING.descr)
 
 
-def stage(room: Room, form: int, rule: Records) -> Stage:
+def stage(room: Room, form: int, rule: Records, finds_dates: bool) -> Stage:
     """Return the stage that takes one form of season out of the values."""
     arrays = {
         "cycles": (CYCLE, (len(room.periods),)),
@@ -80,7 +91,7 @@ def stage(room: Room, form: int, rule: Records) -> Stage:
     }
     if form == NONE:
         arrays = {}
-    settings = joined(rule, np.array([form], [("form", "i8")]))
+    settings = joined(rule, np.array([(form, finds_dates)], WIRING))
     return Stage(_remove_seasons, settings, arrays)
 
 
@@ -95,6 +106,21 @@ def _index(cycle: Record, phase: Record, rule: Record) -> float:
 
 
 @inline
+def _learn_date(
+    cycle: Record, phase: Record, gap: float, error: float, scale: float, rule: Record
+) -> None:
+    """Believe a striking error that comes twice running, if such errors are few."""
+    limit, before = rule.striking * scale, error + phase.gap - gap
+    cycle.striking += ((abs(error) > limit) - cycle.striking) / min(
+        cycle.scale.count + 1, 500
+    )
+    twice = min(abs(error), abs(before)) if (error > 0) == (before > 0) else 0.0
+    phase.gap, phase.extra = gap, 0.0
+    if phase.count and twice > limit and cycle.striking < rule.most_striking:
+        phase.extra = math.copysign(twice - limit * (limit / twice), error)
+
+
+@inline
 def _learn_gap(
     cycle: Record, phase: Record, period: int, gap: float, size: float, rule: Record
 ) -> None:
@@ -102,6 +128,8 @@ def _learn_gap(
     errors = gap - size * _candidates(phase, rule)
     error = total(load(cycle.weights) * errors) if phase.count else gap
     scale = update_scale(cycle.scale, abs(error), rule.scale_rate)
+    if rule.finds_dates:
+        _learn_date(cycle, phase, gap, error, scale, rule)
     if phase.count:
         errors *= 1 / scale
         losses = minimum(errors * errors, rule.cap)
@@ -150,7 +178,7 @@ def _observe(
         # A long flat start says nothing of the season.
         cycle.first, cycle.filled, missing = value, 0, 0
         for own in phases:
-            own.count = 0.0
+            own.count = own.extra = 0.0
     if missing >= period:
         cycle.filled = missing = 0
     for time in range(event.time - missing, event.time + 1):
@@ -200,9 +228,14 @@ def _remove_seasons(call: Record) -> None:
                 event.shorter_term, term = term, term + index
             else:
                 factor *= 1 + index
+            extra = own[phase].extra if which == len(periods) - 1 else 0.0
+            event.rare += extra
             if np.isnan(value):
                 continue
             _observe(cycle, own, event, phase, value, rule)
+            event.values[VALUE] -= extra
+            event.values[REST] -= extra
+            value -= extra
             if rule.form == ADDITIVE:
                 value -= index
             elif 1 + index >= rule.least_factor:

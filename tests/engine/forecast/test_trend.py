@@ -5,12 +5,11 @@ import pytest
 from scipy.special import comb
 
 from sk_flhsions._engine.core.lanes import WIDTH
-from sk_flhsions._engine.core.storage import Room
-from sk_flhsions._engine.forecast import constants
-from sk_flhsions._engine.forecast.events import Planner
-from sk_flhsions._engine.forecast.trend import TrendPools
+from sk_flhsions._engine.forecast import constants, trend
+from sk_flhsions._engine.forecast.events import POOLS
 from sk_flhsions.aggregators import AFLH, FLH, PAE
 from sk_flhsions.aggregators._lifetimes import SCHEDULES
+from tests.engine.forecast.helpers import room, run
 
 AGGREGATORS = {"aflh": AFLH(1.0), "flh": FLH(1.0), "pae": PAE(1.0)}
 
@@ -85,15 +84,15 @@ def reference(times, values, recipe, lane, degree, aggregator):
 def check_pools(times, values, degree, aggregator):
     recipe = constants.RECIPE.copy()
     recipe["schedule"] = SCHEDULES[aggregator]
-    planner, pools = Planner(), TrendPools(degree, recipe)
-    for stage in (planner, pools):
-        stage.reserve(Room(1, len(times), 1))
-    events, _ = planner.run(np.zeros(len(times), np.int64), times, values, False)
-    members = pools.run(events, values)
+    space = room(len(times))
+    events, state = run(
+        space, {"pools": trend.stage(space, degree, recipe)}, values, times
+    )
+    members = events["forecasts"][:, POOLS]
     for lane in range(WIDTH):
         expected = reference(times, values, recipe, lane, degree, aggregator)
         np.testing.assert_allclose(members[1:, lane], expected[1:], 1e-4, 1e-4)
-    return pools
+    return state.arrays("pools")["pool"]
 
 
 @pytest.mark.parametrize(
@@ -110,4 +109,4 @@ def test_pools_match_the_reference(degree, aggregator):
 @pytest.mark.parametrize("aggregator", ["aflh", "pae"])
 def test_skipping_weightless_experts_changes_nothing(aggregator):
     walk = np.random.default_rng(0).normal(size=500).cumsum()
-    assert check_pools(np.arange(500), walk, 1, aggregator).pools["asleep"][0] > 0
+    assert check_pools(np.arange(500), walk, 1, aggregator)["asleep"][0] > 0
