@@ -238,7 +238,6 @@ _SCORING = {
     "least_square": 0.015,
     "borrowing": 0.8,
     "forgetting": 0.0005,
-    "loss_forgetting": 0.003,
     "scale_rate": 0.005,
 }
 MEAN_RULE = record(
@@ -254,6 +253,7 @@ MEAN_RULE = record(
     own_share=0.4,
     most_lead=3,
     most_lag=3,
+    loss_forgetting=0.003,
     cap=12,
     **_SCORING,
 )
@@ -275,6 +275,7 @@ MEDIAN_RULE = record(
     smoothing=0.5,
     most_lead=1.6,
     most_lag=2.5,
+    loss_forgetting=0.03,
     cap=40,
     **_SCORING,
 )
@@ -289,7 +290,7 @@ INTERVALS = record(
     borrowing=0.3,
     slow_rate=0.005,
     caution=1,
-    persistence=30,
+    persistence=60,
     allowance=[0, 0, 0, 0, 0, 0.05, 0.15, 0.5],
     growth=1.45,  # a little above a random walk's square root of 2
     inertia=0.3,

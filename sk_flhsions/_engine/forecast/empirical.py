@@ -35,6 +35,8 @@ SAMPLE = np.dtype(
         ("count", "f8"),
         ("weight", "f8"),  # the count, discounted
         ("size", "i8"),
+        ("least", "f8"),  # of all the values
+        ("most", "f8"),
         ("knots", "f8", (2, WIDTH)),  # as ``event.quantiles``
         ("ties", "f8"),  # the weight of values that repeat the median
         ("spread", "f8"),  # mean distance from the median
@@ -51,8 +53,17 @@ def stage(room: Room, rule: Records) -> Stage:
 
 
 @inline
+def _width_about(atom: Record, shift: float) -> float:
+    """Return twice an atom's mean distance from a point that is ``shift`` off it."""
+    return 2 * shift if shift >= atom.width else atom.width + shift / atom.width * shift
+
+
+@inline
 def _add(sample: Record, atoms: Records, value: float, share: float) -> None:
     """Give ``value`` that share of the weight, which always adds up to 1."""
+    if sample.size == 0:
+        sample.least = sample.most = value
+    sample.least, sample.most = min(sample.least, value), max(sample.most, value)
     place = 0
     for index in range(sample.size):
         atoms[index].weight = atoms[index].weight * (1 - share) + 1e-30
@@ -77,8 +88,8 @@ def _add(sample: Record, atoms: Records, value: float, share: float) -> None:
     part, gap = high.weight / (low.weight + high.weight), high.value - low.value
     low.value += part * gap
     low.weight += high.weight
-    low.width += part * (high.width - low.width)
-    low.width = max(low.width, min(part, 1 - part) * gap * 2)
+    low.width = (1 - part) * _width_about(low, part * gap)
+    low.width += part * _width_about(high, (1 - part) * gap)
     for index in range(place + 1, ATOMS):
         atoms[index] = atoms[index + 1]
 
@@ -93,10 +104,8 @@ def _summarise(sample: Record, atoms: Records, share: float) -> None:
             index += 1
         atom = atoms[index]
         value = atom.value + atom.width * (2 * (level - below) / atom.weight - 1)
-        value = min(
-            max(value, atoms[max(index - 1, 0)].value),
-            atoms[min(index + 1, last)].value,
-        )
+        value = max(value, atoms[index - 1].value if index else sample.least)
+        value = min(value, atoms[index + 1].value if index < last else sample.most)
         if knot == WIDTH - 1:
             sample.ties = max(atom.weight - share, 0.0) if atom.width == 0 else 0.0
         sample.knots[int(knot >= WIDTH), abs(knot - WIDTH + 1)] = value

@@ -90,8 +90,8 @@ def design(
     origins += [(penalty, 0, c) for c in range(columns) for penalty in at_origin]
     targets, lags = [], []
     for which, kind in plan["profiles"][0, : plan["size"][0]][["period", "kind"]]:
-        place = min(which, 1), kind
-        targets.append((rule["profile_penalties"][place], rule["priors"][place], -1))
+        cell = min(which, 1), kind
+        targets.append((rule["profile_penalties"][cell], rule["priors"][cell], -1))
         lags.append(phases[which])
     targets += [(penalty, 0, c) for c in range(columns) for penalty in at_target]
     lags += [reach, phases[0], phases[0]] * columns

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -62,9 +62,6 @@ class Model:
         cost *= 16 if blueprint.aggregator == "flh" else 1
         cost *= 1 if isinstance(blueprint.learner, str) else 256
         self._block = max(BLOCK // cost, 1)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Model, (self.blueprint, self.constants, self.library)
 
     def layout(self, periods: tuple[Period, ...], observed: int) -> Layout:
         """Return the layout for so many observations. Its ``size`` is in bytes."""

@@ -6,10 +6,11 @@ of one series' state, and are all zeros until that series has learnt something.
 An event without a value must change no array, except to store a pending forecast.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sk_flhsions._engine.core.memory import SPAN
 from sk_flhsions._engine.forecast.periods import Period
@@ -43,8 +44,8 @@ class Stage(NamedTuple):
     """One step of the forecaster. Arrays may grow along their first axis only."""
 
     function: Callable[..., None] | None  # None runs in Python: see own_pool.py
-    settings: Records
-    arrays: dict[str, tuple[np.dtype[Any], tuple[int, ...]]]  # dtype and shape
+    settings: NDArray[Any]
+    arrays: Mapping[str, tuple[np.dtype[Any], tuple[int, ...]]]  # dtype and shape
 
 
 def joined(*records: Records) -> Records:

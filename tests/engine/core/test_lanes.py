@@ -4,11 +4,11 @@ import numba
 import numpy as np
 import pytest
 
-from sk_flhsions import FLHSIONSForecaster
 from sk_flhsions._engine.core import lanes
 from sk_flhsions._engine.core.blend import softmin
 from sk_flhsions._engine.core.lanes import WIDTH, load, store
 from sk_flhsions._engine.forecast import trend
+from sk_flhsions._engine.forecast.stage import CALL
 
 X = np.array([-150.0, -2.5, -1e-9, 0.0, 0.3, 1.0, 40.0, 199.0])
 Y = np.linspace(-3, 4, WIDTH)
@@ -46,10 +46,9 @@ def test_nan_is_not_optimised_away():
     np.testing.assert_array_equal(result[1:4], [Y, Y, np.zeros(WIDTH)])
 
 
-def test_the_hot_loop_uses_vector_instructions(monkeypatch):
-    fresh = numba.njit(error_model="numpy")(trend._run_pools.py_func)
-    monkeypatch.setattr(trend, "_run_pools", fresh)
-    FLHSIONSForecaster().fit(np.arange(5.0))
+def test_the_hot_loop_uses_vector_instructions():
+    signature = numba.void(numba.from_dtype(CALL))
+    fresh = numba.njit(signature, error_model="numpy")(trend._for_degree(1))
     (assembly,) = fresh.inspect_asm().values()
     if "fdiv" in assembly:  # ARM
         packed, single = r"fdiv(\.2d|\s+v)", r"fdiv\s+d"

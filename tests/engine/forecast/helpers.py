@@ -16,7 +16,7 @@ def room(rows, *periods):
 
 
 def run(room, stages, values, times=None, prepare=None):
-    """Return each row's event, and the state. ``prepare`` writes into all the events."""
+    """Return each row's event, and the state. ``prepare`` writes into the events."""
     layout, size = Layout(room, stages, len(stages)), len(values)
     times = np.arange(size) if times is None else times
     buffer, events = np.zeros(layout.size, np.uint8), np.zeros(size * LEVELS, EVENT)

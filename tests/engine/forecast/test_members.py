@@ -114,5 +114,5 @@ def test_quantiles_of_counts_are_exact(kind, seed):
 def test_quantiles_of_many_values_are_close_and_inside_their_range(seed):
     values = np.random.default_rng(seed).normal(size=2001)
     knots, exact = sample_quantiles(values, 1)
-    assert np.abs(knots - exact)[1:-1].max() < 0.2
+    assert np.abs(knots - exact)[1:-1].max() < 0.07
     assert values.min() <= knots.min() and knots.max() <= values.max()
