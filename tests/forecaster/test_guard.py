@@ -14,20 +14,20 @@ LOW, HIGH = BOUNDS = (-3.0, 7.0)
 ALLOWANCE = (HIGH - LOW) ** 2 / 2 * math.log(1e20)
 
 
-class Contrary:
-    """A learner object whose experts go far to the wrong side of their last target."""
+class Runaway:
+    """A learner object whose experts leap away, whichever way the series last went."""
 
     def __init__(self):
-        self.target = 1.0
+        self.side = 1.0
 
     def start(self, n_features, n_outputs):
-        return Contrary()
+        return Runaway()
 
     def predict(self, x):
-        return np.array([-1e3 * self.target])
+        return np.array([1e3 * self.side])
 
     def update(self, x, loss):
-        self.target = -loss.gradient(np.zeros(1))[0] or 1.0
+        self.side = -np.sign(loss.gradient(np.zeros(1))[0]) or 1.0
 
 
 @pytest.fixture
@@ -69,14 +69,18 @@ def test_the_bound_holds_on_rough_series_with_any_setting(seed):
 
 
 @pytest.mark.parametrize(
-    ("n", "arguments"), [(4000, {"sp": 4}), (400, {"base_learner": Contrary()})]
+    ("n", "arguments"),
+    [(3000, {}), (3000, {"sp": 4}), (400, {"base_learner": Runaway()})],
 )
-def test_the_bound_holds_against_an_adversary_and_only_with_the_guard(
-    n, arguments, switch_off
-):
+def test_the_bound_holds_against_an_adversary(n, arguments):
     assert excess(against(n, **arguments), **arguments) <= ALLOWANCE
+
+
+def test_the_bound_holds_for_an_awful_learner_only_with_the_guard(switch_off):
+    y = np.resize(BOUNDS, 1000)
+    assert excess(y, base_learner=Runaway()) <= ALLOWANCE
     switch_off()
-    assert excess(against(n, **arguments), **arguments) > ALLOWANCE
+    assert excess(y, base_learner=Runaway()) > 2 * ALLOWANCE
 
 
 @pytest.mark.parametrize("bounds", [(0, 100), (-1e9, 1e12)])

@@ -5,7 +5,8 @@ three lanes of ``event.forecasts[MEDIANS]``. They never leave the range of the d
 Update: a sample is a few weighted *atoms*, in order. A value joins an equal atom or
 becomes one, and older weights are discounted. When there are too many, the neighbours
 whose merging moves least weight least far become one, with a width. So counts stay
-exact, and keep their mass at zero.
+exact, and keep their mass at zero. With a day and a week, the member by phase starts as
+the day's sample, and moves towards the week's as that lowers its absolute error.
 """
 
 import numpy as np
@@ -13,12 +14,14 @@ import numpy as np
 from sk_flhsions._engine.core.jit import Record, inline
 from sk_flhsions._engine.core.lanes import WIDTH, get, put
 from sk_flhsions._engine.core.memory import first, table, view
+from sk_flhsions._engine.core.scale import SCALE, update_scale
 from sk_flhsions._engine.forecast.distribution import PROBABILITIES
 from sk_flhsions._engine.forecast.events import (
     EVENT,
     LIBRARY,
     MEDIANS,
     NOT_PENDING,
+    PHASE,
     RECENT,
     SAMPLES,
     VALUE,
@@ -42,13 +45,20 @@ SAMPLE = np.dtype(
         ("spread", "f8"),  # mean distance from the median
     ]
 )
+LONGER = np.dtype([("share", "f8"), ("scale", SCALE)])
+LEAST_STEP = 0.005  # of the longer period's share
 
 
 def stage(room: Room, rule: Records) -> Stage:
     """Return the stage that gives the three sets of quantiles."""
     settings, phases = phased(room, rule)
-    count = SAMPLES - 1 + phases
-    arrays = {"samples": (SAMPLE, (count,)), "atoms": (ATOM, (count, ATOMS + 1))}
+    shorter = room.periods[0].phases if settings["which"][0] else 0
+    count = SAMPLES - 1 + shorter + phases
+    arrays = {
+        "samples": (SAMPLE, (count,)),
+        "atoms": (ATOM, (count, ATOMS + 1)),
+        "longer": (LONGER, (1,)),
+    }
     return Stage(_sample, settings, arrays)
 
 
@@ -116,32 +126,61 @@ def _summarise(sample: Record, atoms: Records, share: float) -> None:
     sample.spread = spread
 
 
+@inline
+def _offer(event: Record, sample: Record, kind: int, share: float) -> None:
+    """Move a member's outputs by ``share`` towards those of ``sample``."""
+    member, kept = RECENT + kind, 1 - share
+    median, spread, ties = sample.knots[0, 0], sample.spread, sample.ties
+    if kept:
+        median += kept * (event.forecasts[MEDIANS, member] - median)
+        spread += kept * (event.phase_spread - spread)
+        ties += kept * (event.ties[member] - ties)
+    event.forecasts[MEDIANS, member], event.ties[member] = median, ties
+    event.phase_spread = spread  # the last kind's stays
+    event.sampled |= 1 << member
+    for side in range(2 if event.slot == NOT_PENDING else 0):
+        knots = get(sample.knots, side)
+        if kept:
+            knots += kept * (get(event.empirical[kind], side) - knots)
+        put(event.empirical[kind], side, knots)
+
+
+@inline
+def _earn(longer: Record, gap: float, error: float) -> None:
+    """Step the longer period's share down the slope of the absolute error."""
+    slope = gap / update_scale(longer.scale, abs(gap), LEAST_STEP)
+    step = max(LEAST_STEP, (longer.scale.count + 1) ** -0.8)
+    step *= min(max(slope, -4.0), 4.0) * (int(error > 0) - int(error < 0))
+    longer.share = min(max(longer.share + step, 0.0), 1.0)
+
+
 def _sample(call: Record) -> None:
     rule, periods = first(call.settings, SETTINGS), view(call.periods, PERIOD)
-    samples, atoms = (
-        view(call.arrays[0], SAMPLE),
-        table(call.arrays[1], ATOM, (ATOMS + 1,)),
-    )
+    samples, longer = view(call.arrays[0], SAMPLE), first(call.arrays[2], LONGER)
+    atoms = table(call.arrays[1], ATOM, (ATOMS + 1,))
     for event in view(call.events, EVENT):
         value = event.values[VALUE]
         for member in range(LIBRARY):
             event.ties[member] = 0.0
-        for kind in range(min(len(samples), SAMPLES)):
-            phase = phase_of(periods[rule.which], event) if kind == SAMPLES - 1 else 0
-            own = samples[kind + phase]
+        for turn in range(min(len(samples), SAMPLES) + (rule.which > 0)):
+            kind = place = min(turn, SAMPLES - 1)
+            if turn >= SAMPLES - 1:
+                is_longer = turn == SAMPLES
+                place += phase_of(periods[is_longer * rule.which], event)
+                place += is_longer * periods[0].phases
+            own = samples[place]
             if own.count >= rule.least_counts[kind]:
-                event.forecasts[MEDIANS, RECENT + kind] = own.knots[0, 0]
-                event.phase_spread = own.spread  # the last kind's stays
-                event.ties[RECENT + kind] = own.ties
-                event.sampled |= 1 << RECENT + kind
-                for side in range(2 if event.slot == NOT_PENDING else 0):
-                    put(event.empirical[kind], side, get(own.knots, side))
+                is_mixed = turn == SAMPLES and event.sampled >> PHASE & 1
+                gap = own.knots[0, 0] - event.forecasts[MEDIANS, PHASE]
+                _offer(event, own, kind, longer.share if is_mixed else 1.0)
+                if is_mixed and not np.isnan(value):
+                    _earn(longer, gap, value - event.forecasts[MEDIANS, PHASE])
             if not np.isnan(value):
                 own.count += 1
                 own.weight = (1 - rule.rates[kind]) * own.weight + 1
                 share = 1 / own.weight
-                _add(own, atoms[kind + phase], value, share)
+                _add(own, atoms[place], value, share)
                 # A large sample moves little with each value.
                 early = int(own.count - rule.least_counts[kind])
                 if early >= 0 and (own.weight < 24 or early & 3 == 0):
-                    _summarise(own, atoms[kind + phase], share)
+                    _summarise(own, atoms[place], share)

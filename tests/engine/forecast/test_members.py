@@ -116,3 +116,14 @@ def test_quantiles_of_many_values_are_close_and_inside_their_range(seed):
     knots, exact = sample_quantiles(values, 1)
     assert np.abs(knots - exact)[1:-1].max() < 0.07
     assert values.min() <= knots.min() and knots.max() <= values.max()
+
+
+@pytest.mark.parametrize(("weekly", "share"), [(0, (0, 0.3)), (5, (0.8, 1))])
+def test_the_sample_by_phase_follows_a_longer_period_only_if_that_pays(weekly, share):
+    rng, space = np.random.default_rng(0), room(2000, 6, 42)
+    truth = np.resize(10 * rng.normal(size=6), 2000)
+    truth += np.resize(weekly * rng.normal(size=42), 2000)
+    stages = {"own": empirical.stage(space, constants.EMPIRICAL)}
+    events, state = run(space, stages, truth + rng.normal(size=2000))
+    assert share[0] <= state.arrays("own")["longer"]["share"][0] <= share[1]
+    assert np.abs(events["forecasts"][:, MEDIANS, PHASE] - truth)[-500:].mean() < 0.25
