@@ -12,10 +12,20 @@ the day's sample, and moves towards the week's as that lowers its absolute error
 import numpy as np
 
 from sk_flhsions._engine.core.jit import Record, inline
-from sk_flhsions._engine.core.lanes import WIDTH, get, put
+from sk_flhsions._engine.core.lanes import (
+    WIDTH,
+    Lanes,
+    get,
+    lane,
+    load,
+    maximum,
+    minimum,
+    put,
+    repeat,
+)
 from sk_flhsions._engine.core.memory import first, table, view
 from sk_flhsions._engine.core.scale import SCALE, update_scale
-from sk_flhsions._engine.forecast.distribution import PROBABILITIES
+from sk_flhsions._engine.forecast.distribution import TAILS
 from sk_flhsions._engine.forecast.events import (
     EVENT,
     LIBRARY,
@@ -105,21 +115,30 @@ def _add(sample: Record, atoms: Records, value: float, share: float) -> None:
 
 
 @inline
+def _raise_to(
+    knots: Lanes, depths: Lanes, atom: Record, low: float, high: float
+) -> Lanes:
+    """Raise the knots whose probabilities lie ``depths`` into an atom, or past it."""
+    own = atom.value - atom.width + depths * (2 * atom.width / atom.weight)
+    own = minimum(maximum(own, low), min(high, atom.value + atom.width))
+    return maximum(minimum((depths - 1e-9) * np.inf, own), knots)
+
+
+@inline
 def _summarise(sample: Record, atoms: Records, share: float) -> None:
-    index, below, last = 0, 0.0, sample.size - 1
-    for knot in range(len(PROBABILITIES)):
-        level = PROBABILITIES[knot]
-        while index < last and below + atoms[index].weight < level - 1e-9:
-            below += atoms[index].weight
-            index += 1
+    down = up = repeat(sample.least)
+    below, low, middle = 0.0, sample.least, 0
+    for index in range(sample.size):
         atom = atoms[index]
-        value = atom.value + atom.width * (2 * (level - below) / atom.weight - 1)
-        value = max(value, atoms[index - 1].value if index else sample.least)
-        value = min(value, atoms[index + 1].value if index < last else sample.most)
-        if knot == WIDTH - 1:
-            sample.ties = max(atom.weight - share, 0.0) if atom.width == 0 else 0.0
-        sample.knots[int(knot >= WIDTH), abs(knot - WIDTH + 1)] = value
-    median = sample.knots[1, 0] = sample.knots[0, 0]
+        high = atoms[index + 1].value if index + 1 < sample.size else sample.most
+        down = _raise_to(down, load(TAILS) - below, atom, low, high)
+        up = _raise_to(up, 1 - load(TAILS) - below, atom, low, high)
+        below, low = below + atom.weight, atom.value
+        middle += below < 0.5 - 1e-9
+    put(sample.knots, 0, down)
+    put(sample.knots, 1, up)
+    median, atom = lane(down, 0), atoms[middle]
+    sample.ties = max(atom.weight - share, 0.0) if atom.width == 0 else 0.0
     spread = 0.0
     for index in range(sample.size):
         spread += atoms[index].weight * abs(atoms[index].value - median)

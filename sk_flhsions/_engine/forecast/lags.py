@@ -103,6 +103,9 @@ def stage(room: Room, rule: Records, member: int) -> Stage:
 
 @inline
 def _power(value: float, power: float) -> float:
+    if power == 0.75:  # several times as fast as the general power
+        root = math.sqrt(abs(value))
+        return math.copysign(root * math.sqrt(root), value)
     return value if power == 1 else math.copysign(abs(value) ** power, value)
 
 
