@@ -22,9 +22,10 @@ index = pandas.MultiIndex.from_product([range(500), range(400)])
 y = pandas.DataFrame({"y": numpy.random.default_rng(0).poisson(5, len(index))}, index)
 print(len(pickle.dumps(FLHSIONSForecaster(sp=7, keep_history=False).fit(y))) / 500)
 """
-# The peak that getrusage reports starts at the parent's, so Linux's own is read.
+# The peak that getrusage reports starts at the parent's, so Linux's own is read. Freed
+# memory is first given back, or a small run would reuse it and seem to need less.
 COST = """
-import pickle, re, time, numpy, pandas
+import ctypes, pickle, re, time, numpy, pandas
 from sk_flhsions import FLHSIONSForecaster
 def megabytes(name):
     status = open("/proc/self/status").read()
@@ -38,6 +39,7 @@ def walks(series, rows):
 model = FLHSIONSForecaster({arguments})
 model.fit(walks(2, 200)).predict(1)
 y = walks({series}, {rows})
+ctypes.CDLL(None).malloc_trim(0)
 open("/proc/self/clear_refs", "w").write("5")
 before, start = megabytes("VmRSS"), time.perf_counter()
 model.fit(y).predict(10)

@@ -1,40 +1,60 @@
 """What each part of the default is worth: the accuracy without it."""
 
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, nullcontext
+import argparse
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
 from unittest.mock import patch
 
 import numpy as np
 
-from benchmarks import _data
+from benchmarks import _data, _suite
 from benchmarks import _protocols as protocols
-from benchmarks._report import print_table, progress, seconds
+from benchmarks._report import print_table, progress
 from sk_flhsions import FLHSIONSForecaster
 from sk_flhsions._engine.forecast import constants
+from sk_flhsions._engine.forecast.events import LAG, LAG_X, LASTING, PHASE, RECENT
+from sk_flhsions._engine.forecast.horizons import ABSENT
 
-FORMS = ["additive season", "multiplicative season", "no season"]
-
-
-def changed(
-    name: str, field: str, value: float, lane: int | slice = slice(None)
-) -> AbstractContextManager:
-    record = getattr(constants, name).copy()
-    record[field][..., lane] = value
-    return patch.object(constants, name, record)
+GROUPS = ["fast", "daily", "counts", "slow", "regressors"]
+TRENDS = ["kinks", "jumps", "smooth"]
+Change = tuple[str, str, float, list[int] | slice]  # a record, field, value and lanes
+ALL = slice(None)
 
 
-def removals() -> Iterator[tuple[str, AbstractContextManager]]:
-    yield "Nothing", nullcontext()
-    for lane, pool in enumerate(constants.POOLS):
-        yield f"Pool: {pool}", changed("POOL_RULE", "handicap", 1e3, lane)
-    yield "Alertness to shocks", changed("RECIPE", "alertness", 0)
-    yield "Recent mixture", changed("POOL_RULE", "doubt", -100)
-    yield "Lasting mixture", changed("POOL_RULE", "doubt", 100)
-    yield "Scores by horizon", changed("POOL_RULE", "overlap", 1e12)
-    for form, name in zip(constants.CHANNELS, FORMS, strict=True):
-        rest = {key: prior for key, prior in constants.CHANNELS.items() if key != form}
-        yield f"Channel: {name}", patch.object(constants, "CHANNELS", rest)
-    yield "Seasonal naive", patch.object(constants, "NAIVE_PRIOR", 1e-80)
+def no_members(*lanes: int) -> list[Change]:
+    rules = "MEAN_RULE", "MEDIAN_RULE", "HANDOVER"
+    return [(rule, "handicap", 2 * ABSENT, list(lanes)) for rule in rules]
+
+
+def no_channels(*lanes: int) -> list[Change]:
+    return [("CHANNEL_RULE", "handicap", ABSENT, list(lanes))]
+
+
+REMOVALS: dict[str, list[Change]] = {
+    "Nothing": [],
+    "Lag member": no_members(LAG, LAG_X),
+    "Lag member with `X`": no_members(LAG_X),
+    "Recent sample": no_members(RECENT),
+    "Lasting sample": no_members(LASTING),
+    "Sample by phase": no_members(PHASE),
+    "Handover": [("HANDOVER", "handicap", ABSENT, slice(1, None))],
+    "Tracking of the tails": [("INTERVALS", "steps", 0, ALL)],
+    "Guides but the recent error": [("INTERVALS", "handicap", ABSENT, slice(1, None))],
+    "Range that holds quantiles in": [("INTERVALS", "allowance", 1e9, ALL)],
+    "Striking dates": [("SEASONS", "most_striking", 0, ALL)],
+    "Additive channel": no_channels(0),
+    "Multiplicative channel": no_channels(1),
+    "Seasonal naive": no_channels(3, 4),
+    "Curves": no_channels(5),
+    **{
+        f"Pool: {pool}": [("POOL_RULE", "handicap", 1e3, [lane])]
+        for lane, pool in enumerate(constants.POOLS)
+    },
+    "Alertness to shocks": [("RECIPE", "alertness", 0, ALL)],
+    "Pools' recent mixture": [("POOL_RULE", "doubt", -100, ALL)],
+    "Pools' lasting mixture": [("POOL_RULE", "doubt", 100, ALL)],
+    "Pools' scores by horizon": [("POOL_RULE", "overlap", 1e12, ALL)],
+}
 
 
 def flip_error() -> float:
@@ -57,21 +77,43 @@ def made_up_error(truth: np.ndarray, noises: np.ndarray, sp: int) -> float:
     return np.abs(forecasts - truth[200:, None]).mean()
 
 
+def suite_scores() -> list[str]:
+    """Return each group's MASE / CRPS over the reference's."""
+    tasks, cells = _suite.read_tasks(), []
+    for group in GROUPS:
+        own = tasks[tasks["group"] == group].iterrows()
+        scores = [_suite.over_reference(_suite.Task.read(task)) for _, task in own]
+        means = np.exp(np.log(scores).mean(axis=0))
+        cells.append(" / ".join(f"{mean:.3f}" for mean in means[~np.isnan(means)]))
+    return cells
+
+
+def other_scores() -> list[str]:
+    m3 = np.concatenate([protocols.our_mase(own) for own in _data.m3().values()])
+    scores = [m3.mean(), protocols.covid_ratio(_data.covid_states())]
+    scores += [*map(protocols.trend_ratio, TRENDS), flip_error(), zero_mean_error()]
+    return [f"{score:.3f}" for score in scores]
+
+
+def without(part: str) -> tuple[list[str], list[str]]:
+    with ExitStack() as patches:
+        for name, field, value, lanes in REMOVALS[part]:
+            record = getattr(constants, name).copy()
+            record[field][..., lanes] = value
+            patches.enter_context(patch.object(constants, name, record))
+        return [part, *suite_scores()], [part, *other_scores()]
+
+
 def main() -> None:
-    m3, places = _data.m3(), _data.covid_states()
-    m4 = [_data.m4("weekly"), _data.m4("hourly")]
-    rows = []
-    for name, removal in progress(list(removals()), "Ablation"):
-        with removal:
-            row = [np.concatenate([protocols.our_mase(s) for s in m3.values()]).mean()]
-            row += [protocols.covid_ratio(places)]
-            row += [protocols.our_mase(splits).mean() for splits in m4]
-            row += [protocols.trend_ratio(k) for k in ("kinks", "jumps", "smooth")]
-            row += [flip_error(), zero_mean_error()]
-            cost = seconds(lambda: protocols.fitted(m3["monthly"]))
-        rows.append([name, *(f"{value:.3f}" for value in row), f"{cost:.2f} s"])
-    header = ["M3", "COVID", "Weekly", "Hourly", "Kinks", "Jumps", "Smooth", "Flip"]
-    print_table(["Removed", *header, "Zero mean", "Panel"], rows)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--jobs", type=int, default=1, help="processes to use")
+    with ProcessPoolExecutor(parser.parse_args().jobs) as executor:
+        futures = [executor.submit(without, part) for part in REMOVALS]
+        rows = [future.result() for future in progress(futures, "Ablation")]
+    suite, others = zip(*rows, strict=True)
+    print_table(["Removed", *GROUPS], suite)
+    header = ["M3", "COVID", *map(str.title, TRENDS), "Flip", "Zero mean"]
+    print_table(["Removed", *header], others)
 
 
 if __name__ == "__main__":

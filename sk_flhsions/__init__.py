@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from sk_flhsions.online import FLHSIONS
     from sk_flhsions.regressor import FLHSIONSRegressor
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["FLHSIONS", "FLHSIONSClassifier", "FLHSIONSForecaster", "FLHSIONSRegressor"]
 
 # Imported on first use, so that a user of the regressor does not wait for sktime.

@@ -130,11 +130,14 @@ def _exp(builder: Any, x: Any) -> Any:
     rounder = _repeat(1.5 * 2**52 + 1023)
     shifted = multiply_add(x, _repeat(1 / math.log(2)), rounder)
     r = multiply_add(builder.fsub(shifted, rounder), _repeat(-math.log(2)), x)
-    series = _repeat(1 / math.factorial(10))
-    for order in range(9, -1, -1):
-        series = multiply_add(series, r, _repeat(1 / math.factorial(order)))
+    terms = [_repeat(1 / math.factorial(order)) for order in range(11)]
+    while len(terms) > 1:  # Estrin's scheme, whose steps wait less on each other
+        pairs = zip(terms[::2], terms[1::2], strict=False)
+        odd = terms[-1:] * (len(terms) % 2)
+        terms = [multiply_add(high, r, low) for low, high in pairs] + odd
+        r = builder.fmul(r, r)
     power = builder.shl(builder.bitcast(shifted, _INTEGERS), _INTEGERS([52] * WIDTH))
-    return builder.fmul(series, builder.bitcast(power, _VECTOR))
+    return builder.fmul(terms[0], builder.bitcast(power, _VECTOR))
 
 
 @intrinsic

@@ -201,5 +201,6 @@ def _sample(call: Record) -> None:
                 _add(own, atoms[place], value, share)
                 # A large sample moves little with each value.
                 early = int(own.count - rule.least_counts[kind])
-                if early >= 0 and (own.weight < 24 or early & 3 == 0):
+                skipped = 3 if own.weight > 24 else int(own.weight > 10)
+                if early >= 0 and early & skipped == 0:
                     _summarise(own, atoms[place], share)

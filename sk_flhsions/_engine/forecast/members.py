@@ -11,7 +11,6 @@ the size of a gap, a member whose own loss is far above the least is also suppre
 
 import numpy as np
 
-from sk_flhsions._engine.core.blend import softmin
 from sk_flhsions._engine.core.jit import Record, inline
 from sk_flhsions._engine.core.lanes import (
     ROW,
@@ -108,6 +107,7 @@ def stage(room: Room, rule: Records, result: int, bounds: tuple[float, float]) -
 
 @inline
 def _weigh(scores: Records, event: Record, rule: Record) -> Lanes:
+    """Return the members' weights at the event's horizon, up to a factor."""
     level, part = locate(event.horizon, len(scores) - 1)
     score = below = load(scores[0].score)
     nearest, count, ties = 0, scores[0].scale.count, load(event.ties)
@@ -124,13 +124,15 @@ def _weigh(scores: Records, event: Record, rule: Record) -> Lanes:
     excess = rule.suppression * maximum(losses * (1 / least(losses)) - rule.margin, 0)
     store(event.excess, excess)
     excess -= ties * load(rule.tie_bonus)
-    weights = softmin(score if rule.hedge else score + excess)
+    if not rule.hedge:
+        score += excess
+    weights = exp(least(score) - score)
     if rule.hedge:
         hedged, ripeness = weights * load(rule.hedged), count / (count + rule.maturity)
-        weights += hedged * (rule.hedge * ripeness / (total(hedged) + 1e-60))
+        added = rule.hedge * ripeness * total(weights)
+        weights += hedged * (added / (total(hedged) + 1e-60))
         weights *= exp(0 - excess)
-    weights = maximum(weights - rule.least_weight * total(weights), 0)
-    return weights * (1 / total(weights))
+    return maximum(weights - rule.least_weight * total(weights), 0)
 
 
 @inline
@@ -179,8 +181,10 @@ def _blend_members(call: Record) -> None:
             members = otherwise(get(event.forecasts, MEDIANS), members)
             put(event.forecasts, MEDIANS, members)
         weights = _weigh(scores, event, rule)
+        inverse = 1 / total(weights)
+        blended = total(weights * members) * inverse
+        weights *= inverse
         store(event.weights, weights)
-        blended = total(weights * members)
         blended += total(weights * (members - blended))  # an agreed value stays exact
         result = blended + event.rare if rule.result == MEAN else blended
         event.forecasts[RESULTS, rule.result] = min(max(result, rule.low), rule.high)
