@@ -47,14 +47,32 @@ def test_lumpy_demand_is_never_forecast_above_its_largest_value(seed):
     assert forecasts.mean() == pytest.approx(7.5, rel=0.1)
 
 
-def test_zeros_before_a_launch_cost_little():
+def test_a_long_wait_for_a_sale_leaves_the_upper_quantile_alone():
+    y = sales((700, 30), 0.05, 9)
+    y[-90:] = 0
+    assert quantiles(counts(7).fit(y), [1], [0.99]).min() > 4
+
+
+@pytest.mark.parametrize("sp", [7, (7, 365.25)])
+@pytest.mark.parametrize(("strays", "most"), [(0, 1.2), (0.02, 1.7)])
+def test_zeros_before_a_launch_cost_little(sp, strays, most):
     truth = np.resize(40 * np.array([0.7, 0.8, 0.9, 1, 1.1, 1.5, 1]), (30, 42)).T
     y = np.random.default_rng(0).poisson(truth[:28]).astype(float)
     with_zeros, without = (
-        np.abs(counts(7).fit(own).predict(14) - truth[28:]).mean()
-        for own in (np.r_[np.zeros((300, 30)), y], y)
+        np.abs(counts(sp).fit(own).predict(14) - truth[28:]).mean()
+        for own in (np.r_[sales((300, 30), strays, 1), y], y)
     )
-    assert with_zeros < 1.2 * without
+    assert with_zeros < most * without
+    medians = quantiles(counts(sp).fit(np.r_[np.zeros((300, 30)), y]), 14, [0.5])
+    assert np.abs(medians[..., 0] - truth[28:]).mean() < 1.3 * without
+
+
+@pytest.mark.parametrize("sp", [1, 7, (7, 365.25), 52.18, (24, 168)])
+@pytest.mark.parametrize("value", [0.0, 0.1])
+def test_a_flat_series_is_forecast_exactly(sp, value):
+    """Any error, however small, would become the scale of all that follow."""
+    table = FLHSIONSForecaster(sp).backtest(np.full(400, value), 1)
+    assert (table["forecast"] == value).all()
 
 
 def test_an_old_jump_does_not_widen_the_interval():

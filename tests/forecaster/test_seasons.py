@@ -89,9 +89,11 @@ def test_a_day_keeps_its_shape_across_a_clock_change(zone, follows, end, sp):
     )
 
 
-def test_a_peak_that_moves_is_relearnt_in_four_weeks():
+@pytest.mark.parametrize("sp", [7, "auto"])
+def test_a_peak_that_moves_is_relearnt_in_four_weeks(sp):
     days = np.arange(155 * 7)
-    assert distance(7, 100 + 40.0 * (days % 7 == np.where(days < 1050, 5, 2)), 7) < 2.5
+    truth = 100 + 40.0 * (days % 7 == np.where(days < 1050, 5, 2))
+    assert distance(sp, truth, 7, index=pd.date_range("2020-01-06", periods=1085)) < 1.5
 
 
 @pytest.mark.parametrize("dated", [True, False])

@@ -117,10 +117,10 @@ CHANNEL_RULE = record(
     blend.RULE,
     handicap=-np.log([1, 1, 1e-80, 0.3, 0.3, 1, 1e-80, 1e-80]),
     rate=1,
-    forgetting=0.02,
+    forgetting=0.035,
     lasting_rate=2,
     doubt=1,
-    bend=0.17,
+    bend=0.15,
     borrowing=0.2,
     **{**_LOSS, "cap": 40},
 )
@@ -275,7 +275,7 @@ MEDIAN_RULE = record(
     smoothing=0.5,
     most_lead=1.6,
     most_lag=2.5,
-    loss_forgetting=0.03,
+    loss_forgetting=0.1,
     cap=40,
     **_SCORING,
 )
@@ -315,7 +315,7 @@ HANDOVER = record(
     cap=4,
     fall=8,
     most_lag=25,
-    scale_rate=0.01,
+    scale_rate=0.04,
     least_weight=0.02,
 )
 

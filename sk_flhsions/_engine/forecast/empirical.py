@@ -52,10 +52,12 @@ SAMPLE = np.dtype(
         ("most", "f8"),
         ("knots", "f8", (2, WIDTH)),  # as ``event.quantiles``
         ("ties", "f8"),  # the weight of values that repeat the median
+        ("misses", "f8"),  # the share of the last few values that do not
         ("spread", "f8"),  # mean distance from the median
     ]
 )
 LONGER = np.dtype([("share", "f8"), ("scale", SCALE)])
+MISS_RATE = 0.35
 LEAST_STEP = 0.005  # of the longer period's share
 
 
@@ -149,7 +151,8 @@ def _summarise(sample: Record, atoms: Records, share: float) -> None:
 def _offer(event: Record, sample: Record, kind: int, share: float) -> None:
     """Move a member's outputs by ``share`` towards those of ``sample``."""
     member, kept = RECENT + kind, 1 - share
-    median, spread, ties = sample.knots[0, 0], sample.spread, sample.ties
+    median, spread = sample.knots[0, 0], sample.spread
+    ties = min(sample.ties, 2 * (1 - sample.misses))  # which ends a run of zeros soon
     if kept:
         median += kept * (event.forecasts[MEDIANS, member] - median)
         spread += kept * (event.phase_spread - spread)
@@ -196,6 +199,7 @@ def _sample(call: Record) -> None:
                     _earn(longer, gap, value - event.forecasts[MEDIANS, PHASE])
             if not np.isnan(value):
                 own.count += 1
+                own.misses += MISS_RATE * ((value != own.knots[0, 0]) - own.misses)
                 own.weight = (1 - rule.rates[kind]) * own.weight + 1
                 share = 1 / own.weight
                 _add(own, atoms[place], value, share)

@@ -52,10 +52,7 @@ RULE = np.dtype(
         ("rate", "f8"),
         ("forgetting", "f8"),
         ("cap", "f8"),  # of a sample's gain in one step
-        (
-            "fall",
-            "f8",
-        ),  # times that, of its loss, so that it soon yields after a change
+        ("fall", "f8"),  # times that, of its loss, so it soon yields after a change
         ("most_lag", "f8"),
         ("scale_rate", "f8"),
         ("least_weight", "f8"),  # is taken from each, so that a clear leader is exact
@@ -102,10 +99,15 @@ def _hand_over(call: Record) -> None:
             put(event.quantiles, side, mixed)
         if np.isnan(value):
             continue
-        # On a sparse series, the usual loss is far below that of an ordinary sale.
-        cap = rule.cap / (1.02 - event.ties[LASTING]) ** 2.0
-        unit = 1 / update_scale(score.scale, losses[TREND], rule.scale_rate)
-        steps = (otherwise(load(losses), losses[TREND]) - losses[TREND]) * unit
-        steps = rule.rate * minimum(maximum(steps, -cap), rule.fall * cap)
+        # On a sparse series, the usual loss is far below that of an ordinary sale,
+        # and one more zero tells little.
+        untied = 1.02 - event.ties[LASTING]
+        cap, pace = rule.cap / untied**2.0, min(2 * untied, 1.0)
+        steps = otherwise(load(losses), losses[TREND])
+        scale = update_scale(
+            score.scale, total(weights * steps), pace * rule.scale_rate
+        )
+        steps = (steps - losses[TREND]) * (1 / scale)
+        steps = pace * rule.rate * minimum(maximum(steps, -cap), rule.fall * cap)
         scores = (1 - rule.forgetting) * load(score.score) + steps + 1e-100
         store(score.score, minimum(scores - least(scores), rule.most_lag))

@@ -6,7 +6,15 @@ is refreshed only now and then.
 """
 
 from sk_flhsions._engine.core.jit import inline
-from sk_flhsions._engine.core.lanes import Lanes, get, maximum, put, sqrt
+from sk_flhsions._engine.core.lanes import (
+    Lanes,
+    absolute,
+    exceeds,
+    get,
+    maximum,
+    put,
+    sqrt,
+)
 from sk_flhsions._typing import Floats
 
 
@@ -31,7 +39,8 @@ def add_row(gram: Floats, row: Floats, size: int, weight: Lanes) -> None:
 def discount(gram: Floats, kept: Lanes, system: Floats) -> None:
     """Multiply the gram by ``kept``, and copy it to ``system``."""
     for place in range(len(gram)):
-        entry = get(gram, place) * kept + 1e-200  # subnormal numbers are slow
+        entry = get(gram, place) * kept
+        entry *= exceeds(absolute(entry), 1e-280)  # subnormal numbers are slow
         put(gram, place, entry)
         put(system, place, entry)
 

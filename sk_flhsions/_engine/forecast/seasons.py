@@ -47,6 +47,7 @@ CYCLE = np.dtype(
         ("sum", "f8"),
         ("filled", "i8"),
         ("striking", "f8"),  # share of the errors that are
+        ("outliers", "f8"),  # in a row, or nearly
         ("score", *ROW),
         ("weights", *ROW),
         ("scale", SCALE),
@@ -137,6 +138,7 @@ def _learn_gap(
         store(cycle.score, score + rule.rate * (losses - least(losses)) + 1e-100)
         most = rule.outlier * scale
         gap += min(max(error, -most), most) - error
+        cycle.outliers = max(cycle.outliers + (1 if abs(error) > most else -1), 0.0)
     store(cycle.weights, softmin(load(cycle.score) + load(rule.handicap)))
     phase.count += 1
     share = maximum(load(rule.memory_rate), 1 / phase.count)
@@ -175,8 +177,12 @@ def _observe(
     period, missing = len(phases), event.horizon - 1
     was_flat = cycle.scale.count == 0 and cycle.sum == 0 and cycle.filled > 2 * period
     if event.count == 0 or (was_flat and value != cycle.first):
-        # A long flat start says nothing of the season.
         cycle.first, cycle.filled, missing = value, 0, 0
+    # A long flat start says nothing of the season. Nor does the past, once the gaps
+    # have been outliers for longer than a jump of the level would make them.
+    if cycle.filled == 0 or cycle.outliers > period + 4:
+        cycle.outliers = cycle.scale.count = 0.0
+        store(cycle.score, 0.0)
         for own in phases:
             own.count = own.extra = 0.0
     if missing >= period:
