@@ -116,3 +116,11 @@ def test_a_date_keeps_its_effect_across_leap_years():
     days = pd.date_range("2015-01-01", "2024-12-31")
     truth = 100 - 40.0 * ((days.month == 12) & (days.day == 25))
     assert distance("auto", truth, 10, index=days) < 1.2
+
+
+def test_last_weeks_outage_is_not_repeated():
+    truth = np.resize(100 + 10 * wave(24)[:24], 1548)
+    y = truth[:1500] + np.random.default_rng(0).normal(size=1500)
+    y[-144:-72] = 0
+    forecasts = FLHSIONSForecaster((24, 168)).fit(y).predict(48).ravel()
+    assert np.abs(forecasts - truth[1500:]).mean() < 1.5

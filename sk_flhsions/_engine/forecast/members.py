@@ -7,6 +7,7 @@ errors cancel are kept together. A matured forecast adds the loss's slope times
 (member - blend) to each member's regret. Its score is that regret over the root of the
 summed squares, a t statistic, which suits short and long series alike. As that ignores
 the size of a gap, a member whose own loss is far above the least is also suppressed.
+On a long series the median *hedges*: it keeps a fixed share for the lag members.
 """
 
 import numpy as np
@@ -106,6 +107,13 @@ def stage(room: Room, rule: Records, result: int, bounds: tuple[float, float]) -
 
 
 @inline
+def _excess(score: Record, rule: Record) -> Lanes:
+    """Return minus the log of the factor by which each member is suppressed."""
+    losses = load(score.losses) + 1
+    return rule.suppression * maximum(losses * (1 / least(losses)) - rule.margin, 0)
+
+
+@inline
 def _weigh(scores: Records, event: Record, rule: Record) -> Lanes:
     """Return the members' weights at the event's horizon, up to a factor."""
     level, part = locate(event.horizon, len(scores) - 1)
@@ -120,8 +128,9 @@ def _weigh(scores: Records, event: Record, rule: Record) -> Lanes:
         score = below + part * (score - below)
     doubt = load(rule.doubt) - ties * load(rule.tie_credit)
     score += load(rule.handicap) + doubt * (rule.fading / (rule.fading + count))
-    losses = load(scores[nearest].losses) + 1
-    excess = rule.suppression * maximum(losses * (1 / least(losses)) - rule.margin, 0)
+    excess = _excess(scores[nearest], rule)
+    if nearest and rule.hedge:  # far scores come too late to show that a hedge fails
+        excess = maximum(excess, _excess(scores[0], rule) * load(rule.hedged))
     store(event.excess, excess)
     excess -= ties * load(rule.tie_bonus)
     if not rule.hedge:
