@@ -45,8 +45,8 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
 
     ``y`` may be a series, a panel, a hierarchy or several columns. Each series is
     forecast on its own, unless :meth:`pretrain` has given it others to learn from.
-    NaN means that time passes and nothing is learnt. A NaN after a
-    series' last value may be filled by a later ``update``.
+    NaN means that time passes and nothing is learnt. A NaN after a series' last
+    value may be filled by a later ``update``.
 
     ``predict`` is the mean, so its sums match the sums of the values. The median is
     ``predict_quantiles(alpha=0.5)``. A call that fails or is interrupted changes
@@ -68,12 +68,14 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
     aggregator : {"aflh", "pae", "flh"}, default="aflh"
         Which experts stay alive. ``"flh"`` keeps all, and takes quadratic time.
     tuning : {"auto", "theory"}, default="auto"
-        ``"auto"`` works in any units, and rests on measurement. ``"theory"`` has
-        the paper's constants and learns very slowly. It needs both bounds, and
-        clips values to them.
+        ``"auto"`` works in any units. Given both bounds, its one-step forecast
+        inherits the paper's guarantee; the rest is measured. ``"theory"`` has the
+        paper's constants and learns very slowly. It needs both bounds, and clips
+        values to them.
     keep_history : bool, default=True
         Keep the rows seen, for in-sample forecasts, :meth:`components` and plots.
-        Without it, the state grows only with the logarithm of the series' length.
+        Without it, the state grows only with the longest period, and with the
+        logarithm of the series' length.
     n_jobs : int, optional
         Threads over the series of a panel. -1 uses every core.
 

@@ -145,10 +145,8 @@ def add_pending(
             size += 1
             start_event(ask, schedule, time + horizon, np.nan)
             ask.slot = level * SLOTS + schedule.issued[level] % SLOTS
-            ask.clock, ask.year = (
-                event.clock + horizon,
-                event.year + horizon * year_step,
-            )
+            ask.clock = event.clock + horizon
+            ask.year = event.year + horizon * year_step
             schedule.issued[level] += 1
             schedule.next_issue[level] = time + stride(level)
             schedule.due[ask.slot] = ask.time

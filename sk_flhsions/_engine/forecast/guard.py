@@ -60,21 +60,15 @@ def _guard(call: Record) -> None:
     low, high, middle, radius = settings[0], settings[1], settings[2], settings[3]
     gain, clocks = view(arrays[0], FLOAT), view(arrays[1], CLOCK)
     lives, weights = view(arrays[2], LIFE), view(arrays[3], FLOAT)
-    scores, coefficients = (
-        table(arrays[4], FLOAT, (1,)),
-        table(arrays[5], FLOAT, (_SIZE,)),
-    )
-    factors, work = (
-        table(arrays[6], FLOAT, (_SIZE, _SIZE)),
-        table(call.scratch, FLOAT, (_SIZE,)),
-    )
+    scores = table(arrays[4], FLOAT, (1,))
+    coefficients = table(arrays[5], FLOAT, (_SIZE,))
+    factors = table(arrays[6], FLOAT, (_SIZE, _SIZE))
+    work = table(call.scratch, FLOAT, (_SIZE,))
     cells, times = table(call.scratch, FLOAT, (1,)), view(call.scratch, _INTEGER)[4:5]
-    ones, target, played, spare = (
-        cells[5:6],
-        cells[6],
-        cells[7],
-        view(call.scratch, FLOAT)[8:],
-    )
+    ones = cells[5:6]
+    target = cells[6]
+    played = cells[7]
+    spare = view(call.scratch, FLOAT)[8:]
     ones[0, 0] = 1.0
     for event in view(call.events, EVENT):
         if event.slot != NOT_PENDING:
@@ -82,9 +76,8 @@ def _guard(call: Record) -> None:
         value, has_started = event.values[GIVEN], first(arrays[1], CLOCK).rounds > 0
         times[0], target[0] = event.time, value
         if not np.isnan(value):
-            target[0] = min(
-                max((min(max(value, low), high) - middle) / radius, -1.0), 1.0
-            )
+            inside = min(max(value, low), high)
+            target[0] = min(max((inside - middle) / radius, -1.0), 1.0)
         play(
             SIONS,
             AFLH,
@@ -105,9 +98,8 @@ def _guard(call: Record) -> None:
             continue
         forecast, odds = event.forecasts[RESULTS, MEAN], _LOG_PRIOR + gain[0]
         own, paper = (forecast - middle) / radius, min(max(played[0], -1.0), 1.0)
-        pull = _softplus(odds + _gain(own, paper, 1.0)) - _softplus(
-            odds + _gain(own, paper, -1.0)
-        )
+        pull = _softplus(odds + _gain(own, paper, 1.0))
+        pull -= _softplus(odds + _gain(own, paper, -1.0))
         forecast += radius * pull / (4 * RATE)
         event.forecasts[RESULTS, MEAN] = min(max(forecast, low), high)
         if not np.isnan(value):

@@ -104,11 +104,9 @@ def _fit_curves(call: Record) -> None:
         is_ready = curve.count >= rule.least_turn * period.length and not event.bare
         forecast = curve.first + fitted + load(rule.carried) * load(curve.residual)
         put(event.forecasts, POOLS, forecast if is_ready else repeat(np.nan))
-        event.values[ADJUSTED], event.term, event.factor = (
-            value if is_ready else np.nan,
-            event.shorter_term,
-            1.0,
-        )
+        event.values[ADJUSTED] = value if is_ready else np.nan
+        event.term = event.shorter_term
+        event.factor = 1.0
         if np.isnan(value):
             continue
         residual = value - curve.first - fitted

@@ -186,10 +186,8 @@ def _learn_error(
 ) -> None:
     size = update_scale(errors.scale, error, rule.scale_rate)
     if errors.scale.count:
-        error, rate = (
-            min(error, CAP * size),
-            max(1 / errors.scale.count, rule.slow_rate),
-        )
+        error = min(error, CAP * size)
+        rate = max(1 / errors.scale.count, rule.slow_rate)
         errors.slow += rate * (error - errors.slow)
         if is_seasonal:
             profile.errors = rule.profile_discount * profile.errors + error / size

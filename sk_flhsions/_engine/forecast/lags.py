@@ -141,10 +141,8 @@ def _gather(
         for j in range(origins, features):
             mean = ring[now - design.backs[j - origins, h], ORIGIN + design.targets + j]
             row[j, h] = shape(mean, ring[then, ORIGIN + j])
-        row[features, h], row[features + 1, h] = (
-            value - ring[then, BASE],
-            ring[then, SIZE],
-        )
+        row[features, h] = value - ring[then, BASE]
+        row[features + 1, h] = ring[then, SIZE]
     sizes = get(row, features + 1)
     is_live = exceeds(sizes, TINY)
     unit = is_live / maximum(sizes, 0.1 * size)
@@ -165,11 +163,9 @@ def _add_row(
     residual = get(row, len(coefficients))
     for j in range(len(coefficients)):
         residual -= get(coefficients, j) * get(row, j)
-    residual, rows, usual = (
-        absolute(residual),
-        load(head.rows) + is_live,
-        load(head.residuals),
-    )
+    residual = absolute(residual)
+    rows = load(head.rows) + is_live
+    usual = load(head.residuals)
     rate = is_live * maximum(1 / maximum(rows, 1), rule.scale_rate)
     usual += rate * (minimum(residual, rule.cap) - usual)
     store(head.rows, rows)
@@ -250,10 +246,8 @@ def _regression(has_columns: bool) -> Callable[[Record], None]:
         phases, window = view(call.arrays[4], MEAN), table(call.arrays[5], FLOAT, (2,))
         columns = view(call.arrays[6], COLUMN)
         column_phases = table(call.arrays[7], MEAN, (len(columns), 2))
-        means, work = (
-            view(call.scratch, FLOAT),
-            table(call.scratch, FLOAT, (WIDTH,))[_MEANS:],
-        )
+        means = view(call.scratch, FLOAT)
+        work = table(call.scratch, FLOAT, (WIDTH,))[_MEANS:]
         for event in view(call.events, EVENT):
             origin = ring[(event.time - event.horizon) % len(ring)]
             lag_features.read(plan, phases, periods, event, means)
@@ -282,19 +276,15 @@ def _regression(has_columns: bool) -> Callable[[Record], None]:
             if np.isnan(value):
                 continue
 
-            value, base, skipped = (
-                _power(value, design.power),
-                origin[BASE],
-                event.horizon - 1,
-            )
+            value = _power(value, design.power)
+            base = origin[BASE]
+            skipped = event.horizon - 1
             has_woken = (
                 head.count > design.flat_start
                 and head.scale.count == 0
                 and value != base
             )
-            if (
-                head.count == 0 or has_woken
-            ):  # a long flat start says nothing of what follows
+            if head.count == 0 or has_woken:  # a flat start says nothing of the rest
                 lag_features.forget(head.past, phases, means[: plan.size])
                 head.count = head.next_solve = 0
                 base, skipped = value, len(ring) + len(window)

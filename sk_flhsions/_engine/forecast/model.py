@@ -135,10 +135,8 @@ class Model:
                     advance(part.stop - part.start)
 
         on_threads(run_share, list(share_out(rows.series, self._block)), threads)
-        forecasts, trends = (
-            answers[:, driver.FORECAST],
-            answers[:, driver.TREND_FORECAST],
-        )
+        forecasts = answers[:, driver.FORECAST]
+        trends = answers[:, driver.TREND_FORECAST]
         return Result(learnt, forecasts, trends, answers[:, driver.KNOTS :])
 
     def step(

@@ -136,15 +136,9 @@ def _trend_stages(
     for place, form in enumerate(forms):
         name = f"{prefix}{form}_"
         if room.periods:
-            yield (
-                name + "seasons",
-                seasons.stage(
-                    room,
-                    place,
-                    constants["seasons"],
-                    is_long and (place, member) == (0, TREND),
-                ),
-            )
+            finds_dates = is_long and (place, member) == (0, TREND)
+            stage = seasons.stage(room, place, constants["seasons"], finds_dates)
+            yield name + "seasons", stage
         yield name + "pools", _pools(plan, room, constants)
         target = (CHANNELS, place) if is_blended else (MEMBERS, member)
         rule = constants["pool_blend"]
@@ -164,10 +158,8 @@ def _trend_stages(
         yield prefix + "curve_blend", blend
     else:
         rule["handicap"][:, _CURVES] = horizons.ABSENT
-    yield (
-        prefix + "channels",
-        horizons.stage(room, rule, CHANNELS, (MEMBERS, member), bounds),
-    )
+    blend = horizons.stage(room, rule, CHANNELS, (MEMBERS, member), bounds)
+    yield prefix + "channels", blend
 
 
 def _pools(plan: Blueprint, room: Room, constants: Constants) -> Stage:

@@ -32,10 +32,8 @@ class Layout:
         self.fields = {name: (dtype, shape) for name, dtype, shape in fields}
         sizes = [dtype.itemsize * math.prod(shape) for _, dtype, shape in fields]
         starts = np.cumsum([0, *sizes]).tolist()
-        self.starts, self.size = (
-            dict(zip(self.fields, starts, strict=False)),
-            starts[-1],
-        )
+        self.starts = dict(zip(self.fields, starts, strict=False))
+        self.size = starts[-1]
         years = [period.length for period in room.periods if period.annual]
         self.year_step = 1 / years[0] if years else 0.0
         self._periods = as_records(room.periods)
