@@ -87,6 +87,7 @@ RULE = np.dtype(
         ("most_lag", "f8"),
         ("borrowing", "f8"),  # share of the score of the level below that each adds
         ("forgetting", "f8"),
+        ("turnover", "f8"),  # over the count, the most forgetting on a long series
         ("loss_forgetting", "f8"),
         ("cap", "f8"),  # of one error, and of one step
         ("scale_rate", "f8"),
@@ -159,7 +160,7 @@ def _score(
         step = gaps * (error / (size + rule.smoothing))
     step += rule.own_share * (sizes - size - step)
     step = minimum(maximum(step, -cap), cap)
-    kept = 1 - rule.forgetting * weight
+    kept = 1 - weight * min(rule.forgetting, rule.turnover / (score.scale.count + 1))
     squares = kept * load(score.squares) + weight * (step * step + rule.least_square)
     spread = sqrt(squares + rule.prior_squares)
     regret = kept * load(score.regret) + rule.rate * weight * step

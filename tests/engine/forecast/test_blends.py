@@ -84,3 +84,12 @@ def test_the_mean_and_the_median_of_a_skewed_series_are_told_apart():
     )
     assert mean.mean() == pytest.approx(1, abs=0.08)
     assert median.mean() == pytest.approx(np.log(2), abs=0.08)
+
+
+def test_the_mean_stops_paying_for_members_that_are_slightly_worse():
+    noise = 0.1 * np.random.default_rng(1).normal(size=WIDTH * 60_000)
+
+    def bias(events):
+        return all_but(np.full(len(events), 5)) * np.resize(noise, (len(events), WIDTH))
+
+    assert (blend(60_000, bias, kind="mean")[30_000:] ** 2).sum() < 10
