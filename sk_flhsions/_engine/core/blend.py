@@ -15,6 +15,7 @@ from sk_flhsions._engine.core.lanes import (
     ROW,
     Lanes,
     exp,
+    lane,
     least,
     load,
     minimum,
@@ -62,10 +63,11 @@ def softmin(score: Lanes) -> Lanes:
 def weigh(
     recent: Lanes, lasting: Lanes, trust: float, rule: Record
 ) -> tuple[Lanes, Lanes, float]:
-    """Return the two mixtures' weights, and the share of the lasting one."""
+    """Return the two mixtures' weights, up to factors, and the lasting one's share."""
     handicap = load(rule.handicap)
     share = 1 / (1 + math.exp(rule.doubt - trust))
-    return softmin(recent + handicap), softmin(lasting + handicap), share
+    recent, lasting = recent + handicap, lasting + handicap
+    return exp(least(recent) - recent), exp(least(lasting) - lasting), share
 
 
 @inline
@@ -78,7 +80,7 @@ def weigh_score(score: Record, rule: Record) -> tuple[Lanes, Lanes, float]:
 def member_weights(score: Record, rule: Record) -> Lanes:
     """Return each member's weight in the blend of the two mixtures."""
     recent, lasting, share = weigh_score(score, rule)
-    return recent + share * (lasting - recent)
+    return recent * ((1 - share) / total(recent)) + lasting * (share / total(lasting))
 
 
 @inline
@@ -88,9 +90,9 @@ def mix(
     """Mix the members by the result of ``weigh``; record and return the forecast."""
     store(pending.members, members)
     # Mixing differences from one member keeps an agreed value exact.
-    base = pending.members[0]
-    pending.recent = base + total(recent * (members - base))
-    pending.lasting = base + total(lasting * (members - base))
+    base = lane(members, 0)
+    pending.recent = base + total(recent * (members - base)) / total(recent)
+    pending.lasting = base + total(lasting * (members - base)) / total(lasting)
     pending.blended = pending.recent + share * (pending.lasting - pending.recent)
     return pending.blended
 

@@ -51,32 +51,20 @@ def birth_weight(hazard: Lanes, current: int) -> Lanes:
 
 
 @inline
-def appraise(square: Lanes, leverage: Lanes) -> tuple[Lanes, Lanes]:
-    """Return the precision and the credence of a squared residual, in one division.
-
-    The precision is 1 / (1 + leverage). The credence, from 0 to 1, is the gradient of
-    Student's t log loss over that of the squared loss.
-    """
-    spread = 1 + leverage
-    tail = 15 * spread + square
-    both = 1 / (tail * spread)
-    return tail * both, 15 * spread * spread * both
-
-
-@inline
-def density(credence: Lanes, precision: Lanes) -> Lanes:
+def density(credence: Lanes, sharpness: Lanes) -> Lanes:
     """Return Student's t density with 15 degrees of freedom, up to a constant.
 
-    Heavy tails keep one outlier from wiping out the old experts, and 15 makes the
-    power three squarings in place of an exponential.
+    The credence is 15 / (15 + t^2), and the sharpness is one over the scale. Heavy
+    tails keep one outlier from wiping out the old experts, and 15 makes the power
+    three squarings in place of an exponential.
     """
     power = maximum(credence, 1.5e-7)
     power *= power
     power *= power
-    return power * power * sqrt(precision)
+    return power * (power * sharpness)
 
 
 @inline
 def likelihood(surprise: Lanes, precision: Lanes) -> Lanes:
     """Return the ``density`` at a squared residual over its variance."""
-    return density(15 / (15 + minimum(surprise, 1e8)), precision)
+    return density(15 / (15 + minimum(surprise, 1e8)), sqrt(precision))

@@ -32,6 +32,7 @@ from sk_flhsions._engine.core.lanes import (
     put,
     repeat,
     scratch,
+    sqrt,
     total,
 )
 from sk_flhsions._engine.core.lifetimes import LEAST_WEIGHT, LIFE, WEIGHT
@@ -138,14 +139,17 @@ def _newton_step(
     leverage = maximum(get(expert, _entry(order, 0, 0)), 0)
     standard = residual * unit
     square = minimum(standard * standard, 1e100)
-    precision, credence = lifetimes.appraise(square, leverage)
-    # The loss is Student's t, so an outlier has almost no gradient g. SIONS adds
-    # eta g g' to the curvature, here with the residual that the step will leave, so
-    # that a young expert is not slowed. The floor is the x x' of reweighted ridge.
-    left = square * precision * precision
-    curvature = credence * maximum(exp_concavity * credence * left, 1)
-    step = 1 / (1 + curvature * leverage)
-    pull, shrink, column = credence * residual * step, curvature * step, scratch()
+    # The loss is Student's t, whose gradient g is the residual times the *credence*,
+    # 15 spread / tail, so an outlier has almost none. SIONS adds eta g g' to the
+    # curvature, here with the residual that the step will leave, so that a young expert
+    # is not slowed. The floor is the credence: the x x' of reweighted ridge. Fractions
+    # are cleared, so that no division waits for another.
+    spread = 1 + leverage
+    tail, root = 15 * spread + square, sqrt(spread)
+    floor, unit_curvature = tail * spread, tail * tail * (1 / 15)
+    curvature = maximum(15 * exp_concavity * square, floor)
+    step = 1 / (unit_curvature + curvature * leverage)
+    pull, shrink, column = floor * step * residual, curvature * step, scratch()
     for i in range(order):
         put(column, i, get(expert, _entry(order, 0, i)))
     for i in range(order):
@@ -157,7 +161,8 @@ def _newton_step(
                 downdate = gain * (shrink * _KEPT if i == j else shrink)
                 put(expert, field, get(expert, field) - downdate * get(column, j))
     put(expert, 1, get(expert, 1) - move)
-    return lifetimes.density(credence, precision)
+    inverse = 1 / (tail * root)
+    return lifetimes.density(15 * spread * root * inverse, tail * inverse)
 
 
 @inline
