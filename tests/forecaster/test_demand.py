@@ -47,6 +47,18 @@ def test_lumpy_demand_is_never_forecast_above_its_largest_value(seed):
     assert forecasts.mean() == pytest.approx(7.5, rel=0.1)
 
 
+@pytest.mark.parametrize(("rows", "share"), [(48, 0.3), (48, 0.5), (30, 0.15)])
+def test_a_season_by_chance_never_multiplies_a_sale_past_the_range(rows, share):
+    y = sales((rows, 3000), share, 49)
+    assert (counts(12).fit(y).predict(12) <= y.max(axis=0) + 1e-9).all()
+
+
+def test_a_series_that_repeats_values_but_grows_may_leave_its_range():
+    totals = np.random.default_rng(0).poisson(0.3, (100, 20)).cumsum(axis=0)
+    gained = counts(1).fit(totals).predict(60)[-1] - totals[-1]
+    assert gained.mean() > 0.5 * 0.3 * 60
+
+
 def test_a_long_wait_for_a_sale_leaves_the_upper_quantile_alone():
     y = sales((700, 30), 0.05, 9)
     y[-90:] = 0

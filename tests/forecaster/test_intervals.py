@@ -59,6 +59,6 @@ def test_covariance_is_refused():
 def test_the_median_follows_a_new_level_at_horizons_that_are_not_yet_scored(sp):
     truth = np.resize(100 + 10 * np.random.default_rng(1).normal(size=sp), 1224)
     truth[1190:] -= 60
-    y = truth[:1200] + np.random.default_rng(0).normal(size=1200)
+    y = truth[:1200, np.newaxis] + np.random.default_rng(0).normal(size=(1200, 40))
     medians = FLHSIONSForecaster(sp).fit(y).predict_quantiles(24, alpha=[0.5])
-    assert np.abs(medians.to_numpy().ravel() - truth[1200:]).mean() < 5
+    assert np.abs(medians.to_numpy() - truth[1200:, np.newaxis]).mean() < 5

@@ -199,7 +199,7 @@ LAGS = record(
     memory=70,
     least_memory=500,
     fading=1,
-    solves=4,
+    solves=3,
     least_rows=12,
     floor=0.35,
     cap=12,
@@ -209,7 +209,12 @@ LAGS = record(
 
 # Of the recent values, the lasting ones, and those at the phase.
 MEANS = record(
-    means.RULE, rates=[1 / 25, 1 / 1000, 1 / 10], least_counts=[8, 16, 3], wild=3
+    means.RULE,
+    rates=[1 / 25, 1 / 1000, 1 / 10],
+    least_counts=[8, 16, 3],
+    wild=3,
+    erratic_repeats=0.05,
+    erratic_error=0.5,
 )
 EMPIRICAL = record(
     means.RULE, rates=[1 / 16, 1 / 1000, 1 / 50], least_counts=[16, 24, 3]

@@ -82,7 +82,7 @@ def levels_for(steps: int) -> int:
 def stride(level: int) -> int:
     """Return the mean steps between pending forecasts, which lock on to no season."""
     horizon = 1 << level
-    return min(horizon, 2) if horizon <= SLOTS else horizon // SLOTS + 1
+    return 4 if level == 1 else horizon // SLOTS + 1
 
 
 @inline
@@ -90,7 +90,9 @@ def _is_due(schedule: Record, level: int) -> bool:
     if 1 << level > SLOTS:
         return schedule.time >= schedule.next_issue[level]
     # The two nearest levels take turns by the golden ratio, which follows no period.
-    return (schedule.count * 40503 >> 15) & 1 == level & 1
+    # The first needs fewer, since the one-step scores say much the same.
+    quarter = (schedule.count * 40503 >> 14) & 3
+    return quarter == 2 if level == 1 else quarter < 2
 
 
 _EVIDENCE = np.array([(stride(k) / 2**k) ** 0.8 for k in range(LEVELS)])

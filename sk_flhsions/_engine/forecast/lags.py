@@ -286,7 +286,7 @@ def _regression(has_columns: bool) -> Callable[[Record], None]:
             )
             if head.count == 0 or has_woken:  # a flat start says nothing of the rest
                 lag_features.forget(head.past, phases, means[: plan.size])
-                head.count = head.next_solve = 0
+                head.count, head.next_solve = 0, int(rule.least_rows / 2)
                 base, skipped = value, len(ring) + len(window)
             head.count += 1
             size = update_scale(head.scale, abs(value - base), rule.scale_rate)
