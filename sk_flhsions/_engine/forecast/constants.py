@@ -115,7 +115,7 @@ SEASONS = record(
 # enough to tell a member that has caught a changed pattern from one that has not.
 CHANNEL_RULE = record(
     blend.RULE,
-    handicap=-np.log([1, 1, 1e-80, 0.3, 0.3, 1, 1e-80, 1e-80]),
+    handicap=-np.log([1, 1, 1e-80, 0.3, 0.3, 0.5, 1e-80, 1e-80]),
     rate=1,
     forgetting=0.035,
     lasting_rate=2,
