@@ -166,7 +166,10 @@ def start_up() -> None:
 
 def against(release: Path) -> None:
     checkouts = _processes.CHECKOUT, release
-    cold = [_processes.first_forecast(12, checkout)[0] for checkout in checkouts]
+    rounds = [
+        [_processes.first_forecast(12, own)[0] for own in checkouts] for _ in range(3)
+    ]
+    cold = np.min(rounds, axis=0).tolist()
     size = [_processes.run(_processes.STATE_SIZE, own)[0] / 1e3 for own in checkouts]
     measures = {"Cold start, s": cold, "State, kB a series": size}
     rows = [[name, new, old, new / old] for name, (new, old) in measures.items()]
