@@ -53,9 +53,15 @@ MOST_TRUST = 12.0
 
 
 @inline
+def relative_weights(score: Lanes) -> Lanes:
+    """Return exp(-score) over its largest lane, so that they cannot all underflow."""
+    return exp(least(score) - score)
+
+
+@inline
 def softmin(score: Lanes) -> Lanes:
-    """Return weights proportional to exp(-score), which cannot all underflow."""
-    weights = exp(least(score) - score)
+    """Return weights proportional to exp(-score), which add up to 1."""
+    weights = relative_weights(score)
     return weights * (1 / total(weights))
 
 
@@ -67,7 +73,7 @@ def weigh(
     handicap = load(rule.handicap)
     share = 1 / (1 + math.exp(rule.doubt - trust))
     recent, lasting = recent + handicap, lasting + handicap
-    return exp(least(recent) - recent), exp(least(lasting) - lasting), share
+    return relative_weights(recent), relative_weights(lasting), share
 
 
 @inline

@@ -12,6 +12,7 @@ On a long series the median *hedges*: it keeps a fixed share for the lag members
 
 import numpy as np
 
+from sk_flhsions._engine.core.blend import relative_weights
 from sk_flhsions._engine.core.jit import Record, inline
 from sk_flhsions._engine.core.lanes import (
     ROW,
@@ -136,7 +137,7 @@ def _weigh(scores: Records, event: Record, rule: Record) -> Lanes:
     excess -= ties * load(rule.tie_bonus)
     if not rule.hedge:
         score += excess
-    weights = exp(least(score) - score)
+    weights = relative_weights(score)
     if rule.hedge:
         hedged, ripeness = weights * load(rule.hedged), count / (count + rule.maturity)
         added = rule.hedge * ripeness * total(weights)
