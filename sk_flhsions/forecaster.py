@@ -1,19 +1,17 @@
 """FLH-SIONS as an sktime forecaster."""
 
 import warnings
+from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
+from sktime.forecasting.base import ForecastingHorizon
 from sktime.split import ExpandingWindowSplitter
 from sktime.utils.validation.forecasting import check_cv
 
-from sk_flhsions._checks import check_coverage
 from sk_flhsions._engine.forecast.library import Library
-from sk_flhsions._extras import import_extra
 from sk_flhsions._forecasting import answers, calls, inspection, rolling, shortcut
-from sk_flhsions._forecasting.backtest import backtest
 from sk_flhsions._forecasting.batch import Execution
 from sk_flhsions._forecasting.horizon import read_horizon
 from sk_flhsions._forecasting.intake import admit
@@ -25,6 +23,7 @@ from sk_flhsions._forecasting.repeats import drop_repeats
 from sk_flhsions._forecasting.saved import export_panel, restore_panel
 from sk_flhsions._forecasting.settings import blank_panel, check_observed, count_threads
 from sk_flhsions._inputs.table import Container, Table, read_table
+from sk_flhsions._readings import Readings
 from sk_flhsions._saving import Versioned
 from sk_flhsions._saving.arrays import owned
 from sk_flhsions.learners import Learner
@@ -35,7 +34,7 @@ _MTYPES = ["pd.Series", "pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
 _PANDAS = pd.Series, pd.DataFrame
 
 
-class FLHSIONSForecaster(Versioned, BaseForecaster):
+class FLHSIONSForecaster(Versioned, Readings):
     """Forecast a drifting trend online, with nothing to tune.
 
     A small trend learner starts at every step, and the learners are weighted by
@@ -78,6 +77,13 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
         logarithm of the series' length.
     n_jobs : int, optional
         Threads over the series of a panel. -1 uses every core.
+    holidays : str or mapping, optional
+        A code such as ``"US"`` or ``"AU-VIC"``, which needs the ``holidays`` extra, or
+        a mapping from dates to names. The effect of each holiday, and of the days
+        before and after it, is learnt. One not yet seen borrows from the others.
+    revision_window : int, default=0
+        ``update`` relearns changed values and regressors among a series' last so many
+        steps, with or without ``keep_history``.
 
     Attributes
     ----------
@@ -111,7 +117,7 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
         "maintainers": "sk_flhsions developers",
         "capability:multivariate": True,
         "capability:exogenous": True,
-        "capability:categorical_in_X": False,
+        "capability:categorical_in_X": True,
         "capability:missing_values": True,
         "capability:insample": True,
         "capability:pred_int": True,
@@ -141,6 +147,8 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
         tuning: str = "auto",
         keep_history: bool = True,
         n_jobs: int | None = None,
+        holidays: str | Mapping[Any, str] | None = None,
+        revision_window: int = 0,
     ) -> None:
         self.sp = sp
         self.bounds = bounds
@@ -150,6 +158,8 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
         self.tuning = tuning
         self.keep_history = keep_history
         self.n_jobs = n_jobs
+        self.holidays = holidays
+        self.revision_window = revision_window
         super().__init__()
 
     def __dynamic_tags__(self) -> None:
@@ -361,99 +371,17 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
             self._adopt(batch.commit(), None, None, _fh=horizon)
         return frame
 
-    def backtest(
-        self, y: Any, fh: Any, X: Any = None, coverage: float | None = None
-    ) -> pd.DataFrame:
-        """Forecast from every row of ``y``, starting from a blank state.
-
-        The forecaster need not be fitted, and is left as it was.
-
-        Parameters
-        ----------
-        y : Series, DataFrame, ndarray or another sktime container
-            The series to run through.
-        fh : int, list or ForecastingHorizon
-            The steps ahead, counted in rows of ``y``. An integer n means 1 to n.
-        X : DataFrame or ndarray, optional
-            Regressors, taken as known at the target time.
-        coverage : float, optional
-            The probability of a central interval for each target, such as 0.8.
-
-        Returns
-        -------
-        pandas.DataFrame
-            One row for each origin and step whose target lies in ``y``. The columns
-            are ``cutoff``, ``step``, ``time``, ``y`` and ``forecast``, then ``lower``
-            and ``upper``. A panel's keys come first, and several columns of ``y``
-            are told apart by ``variable``.
-
-        Examples
-        --------
-        >>> from sktime.datasets import load_airline
-        >>> from sk_flhsions import FLHSIONSForecaster
-        >>> table = FLHSIONSForecaster(sp=12).backtest(load_airline(), fh=[1, 12])
-        >>> table.tail(2).round({"forecast": -2})
-              cutoff  step     time      y  forecast
-        273  1960-10     1  1960-11  390.0     400.0
-        274  1960-11     1  1960-12  432.0     400.0
-        """
-        coverage = check_coverage(coverage)
-        horizon, (blank, table, regressors) = read_horizon(fh), self._start(y, X)
-        return backtest(blank, table, horizon, regressors, coverage, self._execution)
-
     def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
         """Return ``y`` less its forecasts. By default, the one-step errors so far."""
         self.check_is_fitted()
         frame = inspection.residuals(self._panel, y, X, self._execution)
         return self._container.restore(frame)
 
-    def components(self) -> pd.DataFrame:
-        """Return what the forecaster believed at each row. It needs ``keep_history``.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each one seen. ``y`` is its value, and ``forecast`` the one-step
-            forecast of it. ``level`` and ``slope`` are as they stood once the row was
-            learnt, and ``season`` is the seasonal part of the forecast that they led
-            to. Other members shape ``forecast`` too, so these need not add up to it.
-            With ``X``, ``regressors`` is the forecast less that with ``X`` unknown.
-
-        Examples
-        --------
-        >>> import numpy as np
-        >>> from sk_flhsions import FLHSIONSForecaster
-        >>> forecaster = FLHSIONSForecaster().fit(3.0 * np.arange(50))
-        >>> forecaster.components().tail(1).round()
-                y  forecast  level  slope  season
-        49  147.0     147.0  147.0    3.0     0.0
-        """
-        self.check_is_fitted()
-        return inspection.components(self._panel, self._execution)
-
     @property
     def sp_(self) -> tuple[float, ...] | pd.Series:
         """The seasonal periods in use, in steps."""
         self.check_is_fitted()
         return inspection.periods(self._panel)
-
-    @property
-    def level_(self) -> float | pd.Series:
-        """The level at the cutoff, without the season."""
-        self.check_is_fitted()
-        return inspection.level_and_slope(self._panel)[0]
-
-    @property
-    def slope_(self) -> float | pd.Series:
-        """The level's change over the next step."""
-        self.check_is_fitted()
-        return inspection.level_and_slope(self._panel)[1]
-
-    @property
-    def expert_weights_(self) -> pd.Series:
-        """The weight of each live expert, by its age in steps."""
-        self.check_is_fitted()
-        return inspection.expert_weights(self._panel)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
@@ -508,6 +436,7 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
         return attributes
 
     def _from_saved(self, saved: dict[str, Any]) -> dict[str, Any]:
+        saved = {"holidays": None, "revision_window": 0} | saved
         if "_library" in saved:
             saved["_library"] = Library.restore(saved["_library"])
         if "_panel" in saved:
@@ -589,28 +518,6 @@ class FLHSIONSForecaster(Versioned, BaseForecaster):
         levels = [0.5 + side * each / 2 for each in coverage for side in (-1, 1)]
         columns = label_levels(self._panel.registry, coverage, ("lower", "upper"))
         return self._read_off(fh, X, answers.quantiles(levels, self._bounds), columns)
-
-    def _predict_var(
-        self, fh: ForecastingHorizon, X: Any = None, cov: bool = False
-    ) -> pd.DataFrame:
-        if cov:
-            raise NotImplementedError(
-                "Covariances between steps are not estimated. Use cov=False."
-            )
-        return self._read_off(fh, X, answers.variance(self._bounds))
-
-    def _predict_proba(
-        self, fh: ForecastingHorizon, X: Any, marginal: bool = True
-    ) -> Any:
-        import_extra("skpro", "proba")
-        from sk_flhsions._forecasting.proba import ForecastDistribution
-
-        columns, width = self._panel.registry.columns, answers.KNOTS.width
-        frame = self._read_off(
-            fh, X, answers.KNOTS, pd.RangeIndex(len(columns) * width)
-        )
-        knots = frame.to_numpy().reshape(len(frame), len(columns), width)
-        return ForecastDistribution(knots, self._bounds, frame.index, columns)
 
     def _read_off(
         self,

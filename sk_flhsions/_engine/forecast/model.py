@@ -199,7 +199,7 @@ class Model:
         return ages, combined / combined.sum()
 
     def _new_pool(self) -> Pool | None:
-        _, degree, learner, aggregator, theory, _ = self.blueprint
+        _, degree, learner, aggregator, theory, *_ = self.blueprint
         if not isinstance(learner, str):
             return CustomPool(1, degree, learner, aggregator, theory)
         return TheoryPool(1, degree, learner, aggregator) if theory else None

@@ -53,7 +53,9 @@ class Blueprint(NamedTuple):
     learner: str | Learner
     aggregator: str
     theory: bool
-    width: int  # columns of X
+    width: int  # columns of X, with those of the holidays
+    categorical: tuple[int, ...] = ()  # the columns that hold a category's code
+    holidays: bool = False  # whether the last three columns are codes of holidays
 
     @property
     def is_tuned(self) -> bool:
