@@ -24,7 +24,7 @@ from sk_flhsions._forecasting.intake import admit, lend_spacing
 from sk_flhsions._forecasting.panel import Panel
 from sk_flhsions._forecasting.saved import export_panel, restore_panel
 from sk_flhsions._forecasting.settings import blank_panel, count_threads
-from sk_flhsions._inputs.calendars.review import recount
+from sk_flhsions._inputs.calendars.inference.review import recount
 from sk_flhsions._inputs.table import Table, read_table
 from sk_flhsions._saving.arrays import flatten, section
 from sk_flhsions.distributed._routing import Layout

@@ -6,9 +6,9 @@ from numbers import Integral, Real
 from typing import Any, Literal, TypeAlias
 
 from sk_flhsions._engine.forecast.periods import Period
-from sk_flhsions._inputs.calendars.axis import YEAR, Axis
-from sk_flhsions._inputs.calendars.grid import Grid
-from sk_flhsions._inputs.calendars.spacing import Cycles, Spacing
+from sk_flhsions._inputs.calendars.grids.axis import YEAR, Axis
+from sk_flhsions._inputs.calendars.grids.grid import Grid
+from sk_flhsions._inputs.calendars.grids.spacing import Cycles, Spacing
 from sk_flhsions._limits import MAX_PERIOD
 
 Request: TypeAlias = Literal["auto"] | tuple[float, ...]

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from sk_flhsions._inputs.calendars.days import Days, Weekdays
-from sk_flhsions._inputs.calendars.grid import Basis, Grid
-from sk_flhsions._inputs.calendars.months import Months
-from sk_flhsions._inputs.calendars.review import recount
-from sk_flhsions._inputs.calendars.ticks import Ticks
-from sk_flhsions._inputs.calendars.timeline import Timeline
+from sk_flhsions._inputs.calendars.grids.days import Days, Weekdays
+from sk_flhsions._inputs.calendars.grids.grid import Basis, Grid
+from sk_flhsions._inputs.calendars.grids.months import Months
+from sk_flhsions._inputs.calendars.grids.ticks import Ticks
+from sk_flhsions._inputs.calendars.grids.timeline import Timeline
+from sk_flhsions._inputs.calendars.inference.review import recount
 from sk_flhsions._typing import Flags, Records
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sk_flhsions._inputs.calendars.axis import Axis
-from sk_flhsions._inputs.calendars.days import (
+from sk_flhsions._inputs.calendars.grids.axis import Axis
+from sk_flhsions._inputs.calendars.grids.days import (
     Days,
     Weekdays,
     find_stray_days,
@@ -11,10 +11,10 @@ from sk_flhsions._inputs.calendars.days import (
     of_week,
     propose_days,
 )
-from sk_flhsions._inputs.calendars.labels import Labels
-from sk_flhsions._inputs.calendars.lattices import Lattices
-from sk_flhsions._inputs.calendars.months import propose_months
-from sk_flhsions._inputs.calendars.ticks import propose_ticks
+from sk_flhsions._inputs.calendars.grids.labels import Labels
+from sk_flhsions._inputs.calendars.grids.lattices import Lattices
+from sk_flhsions._inputs.calendars.grids.months import propose_months
+from sk_flhsions._inputs.calendars.grids.ticks import propose_ticks
 from sk_flhsions._typing import Flags, Ints
 
 

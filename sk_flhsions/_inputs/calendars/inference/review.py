@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from sk_flhsions._inputs.calendars import verdicts
-from sk_flhsions._inputs.calendars.grid import SETTLED, Basis, Grid, Odd
-from sk_flhsions._inputs.calendars.inference import Choice, infer
-from sk_flhsions._inputs.calendars.known import Known
-from sk_flhsions._inputs.calendars.labels import Labels
-from sk_flhsions._inputs.calendars.timeline import Timeline
+from sk_flhsions._inputs.calendars.grids.grid import SETTLED, Basis, Grid, Odd
+from sk_flhsions._inputs.calendars.grids.labels import Labels
+from sk_flhsions._inputs.calendars.grids.timeline import Timeline
+from sk_flhsions._inputs.calendars.inference import verdicts
+from sk_flhsions._inputs.calendars.inference.choice import Choice, infer
+from sk_flhsions._inputs.calendars.inference.known import Known
 from sk_flhsions._typing import Flags, Ints
 
 _YOUNG = 32  # rows, up to which an update may leave a series with no spacing

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sk_flhsions._inputs.calendars import verdicts
-from sk_flhsions._inputs.calendars.grid import (
+from sk_flhsions._inputs.calendars.grids.grid import (
     NONE_ODD,
     SETTLED,
     Grid,
@@ -16,10 +15,11 @@ from sk_flhsions._inputs.calendars.grid import (
     checkpoint,
     checkpoints,
 )
-from sk_flhsions._inputs.calendars.known import Known
-from sk_flhsions._inputs.calendars.labels import Labels
-from sk_flhsions._inputs.calendars.review import review
-from sk_flhsions._inputs.calendars.timeline import Timeline
+from sk_flhsions._inputs.calendars.grids.labels import Labels
+from sk_flhsions._inputs.calendars.grids.timeline import Timeline
+from sk_flhsions._inputs.calendars.inference import verdicts
+from sk_flhsions._inputs.calendars.inference.known import Known
+from sk_flhsions._inputs.calendars.inference.review import review
 from sk_flhsions._typing import Flags, Ints
 
 

@@ -5,7 +5,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from sk_flhsions._inputs.calendars.axis import YEAR, Axis, Frequency
+from sk_flhsions._inputs.calendars.grids.axis import YEAR, Axis, Frequency
 from sk_flhsions._typing import Ints
 
 SLACK = 0.45  # of the shortest step: a label this near to a grid's time stands for it

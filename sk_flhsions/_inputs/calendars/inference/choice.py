@@ -10,19 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sk_flhsions._inputs.calendars.axis import Axis
-from sk_flhsions._inputs.calendars.exact import (
+from sk_flhsions._inputs.calendars.grids.axis import Axis
+from sk_flhsions._inputs.calendars.grids.grid import SETTLED, Basis, checkpoints
+from sk_flhsions._inputs.calendars.grids.labels import Labels
+from sk_flhsions._inputs.calendars.grids.lattices import Lattices
+from sk_flhsions._inputs.calendars.grids.months import Months, split_months
+from sk_flhsions._inputs.calendars.grids.spacing import CHANCE, Spacing
+from sk_flhsions._inputs.calendars.grids.timeline import Timeline
+from sk_flhsions._inputs.calendars.inference.exact import (
     drop_stray_days,
     find_exact,
     is_believable,
 )
-from sk_flhsions._inputs.calendars.grid import SETTLED, Basis, checkpoints
-from sk_flhsions._inputs.calendars.labels import Labels
-from sk_flhsions._inputs.calendars.lattices import Lattices
-from sk_flhsions._inputs.calendars.loose import FEW, count_allowed, loosen
-from sk_flhsions._inputs.calendars.months import Months, split_months
-from sk_flhsions._inputs.calendars.spacing import CHANCE, Spacing
-from sk_flhsions._inputs.calendars.timeline import Timeline
+from sk_flhsions._inputs.calendars.inference.loose import FEW, count_allowed, loosen
 from sk_flhsions._typing import Flags, Ints
 
 

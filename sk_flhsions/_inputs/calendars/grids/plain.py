@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from sk_flhsions._inputs.calendars.grid import Basis, Grid, Odd
-from sk_flhsions._inputs.calendars.kinds import pack_spacing, unpack_spacing
-from sk_flhsions._inputs.calendars.spacing import Spacing
+from sk_flhsions._inputs.calendars.grids.grid import Basis, Grid, Odd
+from sk_flhsions._inputs.calendars.grids.kinds import pack_spacing, unpack_spacing
+from sk_flhsions._inputs.calendars.grids.spacing import Spacing
 
 
 def pack_grids(grids: Any) -> tuple[tuple[Any, ...], dict[str, np.ndarray]]:

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from pandas.tseries.frequencies import to_offset
 
-from sk_flhsions._inputs.calendars.axis import Axis
-from sk_flhsions._inputs.calendars.exact import is_believable
-from sk_flhsions._inputs.calendars.grid import SETTLED, Basis, Grid
-from sk_flhsions._inputs.calendars.inference import Choice
-from sk_flhsions._inputs.calendars.known import Known
-from sk_flhsions._inputs.calendars.labels import Labels
-from sk_flhsions._inputs.calendars.loose import FEW, round_duration
-from sk_flhsions._inputs.calendars.timeline import Timeline
+from sk_flhsions._inputs.calendars.grids.axis import Axis
+from sk_flhsions._inputs.calendars.grids.grid import SETTLED, Basis, Grid
+from sk_flhsions._inputs.calendars.grids.labels import Labels
+from sk_flhsions._inputs.calendars.grids.timeline import Timeline
+from sk_flhsions._inputs.calendars.inference.choice import Choice
+from sk_flhsions._inputs.calendars.inference.exact import is_believable
+from sk_flhsions._inputs.calendars.inference.known import Known
+from sk_flhsions._inputs.calendars.inference.loose import FEW, round_duration
 from sk_flhsions._limits import MAX_GAP
 from sk_flhsions._typing import Flags, Ints
 

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sk_flhsions._inputs.calendars.axis import Axis, check_range
-from sk_flhsions._inputs.calendars.labels import Labels
-from sk_flhsions._inputs.calendars.spacing import Spacing
+from sk_flhsions._inputs.calendars.grids.axis import Axis, check_range
+from sk_flhsions._inputs.calendars.grids.labels import Labels
+from sk_flhsions._inputs.calendars.grids.spacing import Spacing
 from sk_flhsions._typing import Flags, Floats, Ints
 
 

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from pandas import offsets
 
-from sk_flhsions._inputs.calendars.axis import YEAR, Axis, Frequency, check_range
-from sk_flhsions._inputs.calendars.days import weekday
-from sk_flhsions._inputs.calendars.months import split_months
-from sk_flhsions._inputs.calendars.sessions import Sessions
-from sk_flhsions._inputs.calendars.spacing import Cycles, Spacing
+from sk_flhsions._inputs.calendars.grids.axis import YEAR, Axis, Frequency, check_range
+from sk_flhsions._inputs.calendars.grids.days import weekday
+from sk_flhsions._inputs.calendars.grids.months import split_months
+from sk_flhsions._inputs.calendars.grids.sessions import Sessions
+from sk_flhsions._inputs.calendars.grids.spacing import Cycles, Spacing
 from sk_flhsions._typing import Ints
 
 _MONDAY = pd.Timestamp("2001-01-01").as_unit("s")

@@ -6,11 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from sk_flhsions._inputs.calendars.axis import YEAR, Axis, Frequency
-from sk_flhsions._inputs.calendars.days import find_stray_days, find_weeks, weekday
-from sk_flhsions._inputs.calendars.labels import Labels
-from sk_flhsions._inputs.calendars.spacing import CHANCE, Cycles, Spacing
-from sk_flhsions._inputs.calendars.ticks import Ticks
+from sk_flhsions._inputs.calendars.grids.axis import YEAR, Axis, Frequency
+from sk_flhsions._inputs.calendars.grids.days import (
+    find_stray_days,
+    find_weeks,
+    weekday,
+)
+from sk_flhsions._inputs.calendars.grids.labels import Labels
+from sk_flhsions._inputs.calendars.grids.spacing import CHANCE, Cycles, Spacing
+from sk_flhsions._inputs.calendars.grids.ticks import Ticks
 from sk_flhsions._typing import Flags, Ints
 
 _MAX_SLOTS = 86_400  # in a day

@@ -5,13 +5,13 @@ from typing import Any
 
 import pandas as pd
 
-from sk_flhsions._inputs.calendars.axis import Axis, Frequency
-from sk_flhsions._inputs.calendars.days import Days, Weekdays, declared_weekdays
-from sk_flhsions._inputs.calendars.months import MONTHLY, Months
-from sk_flhsions._inputs.calendars.offsets import Offsets
-from sk_flhsions._inputs.calendars.sessions import Sessions
-from sk_flhsions._inputs.calendars.spacing import Spacing
-from sk_flhsions._inputs.calendars.ticks import Ticks
+from sk_flhsions._inputs.calendars.grids.axis import Axis, Frequency
+from sk_flhsions._inputs.calendars.grids.days import Days, Weekdays, declared_weekdays
+from sk_flhsions._inputs.calendars.grids.months import MONTHLY, Months
+from sk_flhsions._inputs.calendars.grids.offsets import Offsets
+from sk_flhsions._inputs.calendars.grids.sessions import Sessions
+from sk_flhsions._inputs.calendars.grids.spacing import Spacing
+from sk_flhsions._inputs.calendars.grids.ticks import Ticks
 
 _NAMES: dict[type, str] = {
     Ticks: "ticks",

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from sk_flhsions._inputs.calendars.axis import Axis, Frequency, declared_frequency
-from sk_flhsions._inputs.calendars.grid import Basis, Grid, Grids
-from sk_flhsions._inputs.calendars.kinds import (
+from sk_flhsions._inputs.calendars.grids.axis import Axis, Frequency, declared_frequency
+from sk_flhsions._inputs.calendars.grids.grid import Basis, Grid, Grids
+from sk_flhsions._inputs.calendars.grids.kinds import (
     declared_spacing,
     pack_spacing,
     unpack_spacing,
 )
-from sk_flhsions._inputs.calendars.spacing import Spacing
+from sk_flhsions._inputs.calendars.grids.spacing import Spacing
 from sk_flhsions._typing import Flags, Floats, Ints
 
 Census = Mapping[tuple[Spacing, Basis], int]  # the number of series with each

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sk_flhsions._inputs.calendars.axis import Axis
-from sk_flhsions._inputs.calendars.lattices import Lattices
-from sk_flhsions._inputs.calendars.sessions import Sessions
-from sk_flhsions._inputs.calendars.spacing import Spacing
+from sk_flhsions._inputs.calendars.grids.axis import Axis
+from sk_flhsions._inputs.calendars.grids.lattices import Lattices
+from sk_flhsions._inputs.calendars.grids.sessions import Sessions
+from sk_flhsions._inputs.calendars.grids.spacing import Spacing
 from sk_flhsions._typing import Flags, Ints
 
 SETTLED = 14  # rows after which more labels, with no gap, cannot change a grid

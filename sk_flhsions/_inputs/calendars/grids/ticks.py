@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from pandas.tseries.frequencies import to_offset
 
-from sk_flhsions._inputs.calendars.axis import YEAR, Axis, Frequency
-from sk_flhsions._inputs.calendars.labels import Labels
-from sk_flhsions._inputs.calendars.lattices import Lattices
-from sk_flhsions._inputs.calendars.spacing import Cycles, Spacing
+from sk_flhsions._inputs.calendars.grids.axis import YEAR, Axis, Frequency
+from sk_flhsions._inputs.calendars.grids.labels import Labels
+from sk_flhsions._inputs.calendars.grids.lattices import Lattices
+from sk_flhsions._inputs.calendars.grids.spacing import Cycles, Spacing
 from sk_flhsions._typing import Ints
 
 _PERIOD_DAYS = {

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from pandas import offsets
 
-from sk_flhsions._inputs.calendars.axis import YEAR, Axis, Frequency
-from sk_flhsions._inputs.calendars.labels import Labels
-from sk_flhsions._inputs.calendars.lattices import Lattices
-from sk_flhsions._inputs.calendars.spacing import Spacing
+from sk_flhsions._inputs.calendars.grids.axis import YEAR, Axis, Frequency
+from sk_flhsions._inputs.calendars.grids.labels import Labels
+from sk_flhsions._inputs.calendars.grids.lattices import Lattices
+from sk_flhsions._inputs.calendars.grids.spacing import Spacing
 from sk_flhsions._typing import Ints
 
 LAST_DAY, FIRST_WORKDAY, LAST_WORKDAY = 31, -1, -2

@@ -10,21 +10,21 @@ from typing import Any
 
 import numpy as np
 
-from sk_flhsions._inputs.calendars import months
-from sk_flhsions._inputs.calendars.axis import YEAR, Axis
-from sk_flhsions._inputs.calendars.days import Days
-from sk_flhsions._inputs.calendars.exact import (
+from sk_flhsions._inputs.calendars.grids import months
+from sk_flhsions._inputs.calendars.grids.axis import YEAR, Axis
+from sk_flhsions._inputs.calendars.grids.days import Days
+from sk_flhsions._inputs.calendars.grids.grid import SETTLED
+from sk_flhsions._inputs.calendars.grids.labels import Labels
+from sk_flhsions._inputs.calendars.grids.lattices import Lattices
+from sk_flhsions._inputs.calendars.grids.offsets import commonest, propose_offsets
+from sk_flhsions._inputs.calendars.grids.sessions import propose_sessions
+from sk_flhsions._inputs.calendars.grids.spacing import Spacing
+from sk_flhsions._inputs.calendars.grids.ticks import Ticks
+from sk_flhsions._inputs.calendars.inference.exact import (
     drop_stray_days,
     find_exact,
     is_believable,
 )
-from sk_flhsions._inputs.calendars.grid import SETTLED
-from sk_flhsions._inputs.calendars.labels import Labels
-from sk_flhsions._inputs.calendars.lattices import Lattices
-from sk_flhsions._inputs.calendars.offsets import commonest, propose_offsets
-from sk_flhsions._inputs.calendars.sessions import propose_sessions
-from sk_flhsions._inputs.calendars.spacing import Spacing
-from sk_flhsions._inputs.calendars.ticks import Ticks
 from sk_flhsions._typing import Flags, Ints
 
 FEW = 8  # a series with fewer rows must follow a loose spacing closely

@@ -8,10 +8,10 @@ import numpy as np
 from pandas import offsets
 from scipy.special import bdtr
 
-from sk_flhsions._inputs.calendars.axis import YEAR, Axis, Frequency
-from sk_flhsions._inputs.calendars.labels import Labels
-from sk_flhsions._inputs.calendars.lattices import Lattices
-from sk_flhsions._inputs.calendars.spacing import CHANCE, Cycles, Spacing
+from sk_flhsions._inputs.calendars.grids.axis import YEAR, Axis, Frequency
+from sk_flhsions._inputs.calendars.grids.labels import Labels
+from sk_flhsions._inputs.calendars.grids.lattices import Lattices
+from sk_flhsions._inputs.calendars.grids.spacing import CHANCE, Cycles, Spacing
 from sk_flhsions._typing import Ints
 
 MONDAY_TO_FRIDAY, EVERY_DAY = 0b11111, 0b1111111

@@ -1,0 +1,1 @@
+"""Finding the grid that each series lies on, from its labels alone."""
