@@ -1,18 +1,24 @@
-"""The three ways in which the engine compiles a function."""
+"""The ways in which the engine compiles a function.
+
+Under ``NUMBA_DISABLE_JIT=1`` each gives a stand-in from ``plain``.
+"""
 
 import functools
 import threading
 from collections.abc import Callable
+from types import SimpleNamespace
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import sigutils
 from numba.core.ccallback import CFunc
-from numba.extending import register_jitable
+from numba.extending import intrinsic, register_jitable
 
 from sk_flhsions._engine.core.compile_cache import cache_for, source_digest
 from sk_flhsions._engine.core.pipeline import INLINE_COMPILER, KERNEL_COMPILER
+from sk_flhsions._engine.core.plain.memory import register
+from sk_flhsions._engine.core.plain.semantics import as_if_compiled
 
 Record: TypeAlias = Any  # one element of a structured array, its fields as attributes
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -20,11 +26,6 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 # No fast-math flag is set, so NaN and infinity keep their meaning. Compiled code
 # allocates nothing, which lets it drop reference counting on every array view.
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
-_NEEDS_JIT = (
-    "This part of sk_flhsions cannot run with NUMBA_DISABLE_JIT set: it uses vector "
-    "instructions and records that exist only in compiled code. Unset "
-    "NUMBA_DISABLE_JIT and start Python again."
-)
 
 _callbacks: dict[tuple[Any, Any], Any] = {}  # an address is valid while its owner lives
 _compiling = threading.RLock()
@@ -43,6 +44,8 @@ def kernel(function: _Function) -> _Function:
 
 def inline(function: _Function) -> _Function:
     """Make a function callable from kernels, which absorb its code."""
+    if numba.config.DISABLE_JIT:
+        return _interpreted(function)
     source_digest(function.__module__)  # now, before an upgrade can replace the files
     register_jitable(
         forceinline=True,
@@ -51,6 +54,11 @@ def inline(function: _Function) -> _Function:
         **_OPTIONS,
     )(function)
     return function
+
+
+def primitive(plain: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
+    """Do what numba's ``intrinsic`` does, for an operation that ``plain`` also does."""
+    return lambda typing: plain if numba.config.DISABLE_JIT else intrinsic(typing)
 
 
 def compiled_address(function: Callable[..., Any], signature: Any) -> int:
@@ -69,7 +77,7 @@ def compiled_address(function: Callable[..., Any], signature: Any) -> int:
 
 def _callback(function: Callable[..., Any], signature: Any) -> Any:
     if numba.config.DISABLE_JIT:
-        raise RuntimeError(_NEEDS_JIT)
+        return SimpleNamespace(address=register(_interpreted(function)))
     types = sigutils.normalize_signature(signature)
     callback = CFunc(
         function,
@@ -84,14 +92,12 @@ def _callback(function: Callable[..., Any], signature: Any) -> Any:
 
 
 def _interpreted(function: _Function) -> _Function:
-    """Run a kernel as Python, and name the cause if it is one that cannot."""
+    """Return a function that Python runs with the results of compiled code."""
+    translated = functools.cache(lambda: as_if_compiled(function))
 
     @functools.wraps(function)
-    def run(*arguments: Any) -> Any:
-        try:
-            with np.errstate(all="ignore"):
-                return function(*arguments)
-        except (ArithmeticError, AttributeError, NotImplementedError, TypeError) as e:
-            raise RuntimeError(_NEEDS_JIT) from e
+    def run(*arguments: Any, **named: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return translated()(*arguments, **named)
 
     return cast(_Function, run)

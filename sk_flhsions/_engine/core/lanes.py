@@ -13,15 +13,12 @@ from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import (
-    intrinsic,
-    lower_builtin,
-    models,
-    register_model,
-    type_callable,
-)
+from numba.extending import lower_builtin, models, register_model, type_callable
 
-WIDTH = 8
+from sk_flhsions._engine.core.jit import primitive
+from sk_flhsions._engine.core.plain import lanes as plain
+
+WIDTH = plain.WIDTH
 ROW = ("f8", (WIDTH,))  # the dtype of a record field that holds lanes
 Lanes: TypeAlias = Any
 
@@ -125,7 +122,8 @@ def _exp(builder: Any, x: Any) -> Any:
     def multiply_add(left: Any, right: Any, term: Any) -> Any:
         return builder.fadd(builder.fmul(left, right, flags=_FUSE), term, flags=_FUSE)
 
-    x = _smaller(builder, _larger(builder, x, _repeat(-200.0)), _repeat(200.0))
+    x = _larger(builder, x, _repeat(-plain.MOST_EXPONENT))
+    x = _smaller(builder, x, _repeat(plain.MOST_EXPONENT))
     # Adding 1.5 * 2^52 rounds to a whole number and leaves it in the low bits.
     rounder = _repeat(1.5 * 2**52 + 1023)
     shifted = multiply_add(x, _repeat(1 / math.log(2)), rounder)
@@ -140,7 +138,7 @@ def _exp(builder: Any, x: Any) -> Any:
     return builder.fmul(terms[0], builder.bitcast(power, _VECTOR))
 
 
-@intrinsic
+@primitive(plain.load)
 def load(_: Any, row: Any) -> Any:
     """Read the first ``WIDTH`` doubles of a contiguous row."""
 
@@ -151,7 +149,7 @@ def load(_: Any, row: Any) -> Any:
     return (_LANES(row), lower) if _is_row(row) else None
 
 
-@intrinsic
+@primitive(plain.store)
 def store(_: Any, row: Any, value: Any) -> Any:
     """Write lanes, or a repeated scalar, to a contiguous row."""
 
@@ -163,25 +161,25 @@ def store(_: Any, row: Any, value: Any) -> Any:
     return (types.none(row, value), lower) if _is_row(row) else None
 
 
-@intrinsic
+@primitive(plain.repeat)
 def repeat(_: Any, value: Any) -> Any:
     """Put one scalar in every lane."""
     return _LANES(value), _lowering(lambda builder, vector: vector)
 
 
-@intrinsic
+@primitive(plain.minimum)
 def minimum(_: Any, left: Any, right: Any) -> Any:
     """Take the smaller value in each lane, and ``right`` where either is NaN."""
     return _LANES(left, right), _lowering(_smaller)
 
 
-@intrinsic
+@primitive(plain.maximum)
 def maximum(_: Any, left: Any, right: Any) -> Any:
     """Take the larger value in each lane, and ``right`` where either is NaN."""
     return _LANES(left, right), _lowering(_larger)
 
 
-@intrinsic
+@primitive(plain.exceeds)
 def exceeds(_: Any, left: Any, right: Any) -> Any:
     """Give 1 in the lanes where ``left > right``, and 0 in the others."""
 
@@ -192,19 +190,19 @@ def exceeds(_: Any, left: Any, right: Any) -> Any:
     return _LANES(left, right), _lowering(emit)
 
 
-@intrinsic
+@primitive(plain.absolute)
 def absolute(_: Any, value: Any) -> Any:
     """Drop each lane's sign."""
     return _LANES(value), _lowering(lambda builder, x: _call(builder, "fabs", x))
 
 
-@intrinsic
+@primitive(plain.sqrt)
 def sqrt(_: Any, value: Any) -> Any:
     """Take each lane's square root."""
     return _LANES(value), _lowering(lambda builder, x: _call(builder, "sqrt", x))
 
 
-@intrinsic
+@primitive(plain.exp)
 def exp(_: Any, value: Any) -> Any:
     """Exponentiate to a relative 1e-12, with the argument held within +-200.
 
@@ -213,7 +211,7 @@ def exp(_: Any, value: Any) -> Any:
     return _LANES(value), _lowering(_exp)
 
 
-@intrinsic
+@primitive(plain.total)
 def total(_: Any, value: Any) -> Any:
     """Add up the lanes."""
 
@@ -223,7 +221,7 @@ def total(_: Any, value: Any) -> Any:
     return types.float64(value), _lowering(emit)
 
 
-@intrinsic
+@primitive(plain.least)
 def least(_: Any, value: Any) -> Any:
     """Find the smallest lane."""
 
@@ -233,21 +231,21 @@ def least(_: Any, value: Any) -> Any:
     return types.float64(value), _lowering(emit)
 
 
-@intrinsic
+@primitive(plain.scratch)
 def scratch(_: Any) -> Any:
     """Make 16 rows of zeros on the stack, for use inside the calling function.
 
     Rows picked by indices known at compile time end up in registers.
     """
-    kind = types.Array(types.float64, 2, "C")
+    kind, count = types.Array(types.float64, 2, "C"), plain.SCRATCH_ROWS
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        rows = cgutils.alloca_once(builder, ir.ArrayType(_VECTOR, 16), zfill=True)
+        rows = cgutils.alloca_once(builder, ir.ArrayType(_VECTOR, count), zfill=True)
         array = context.make_array(kind)(context, builder)
         context.populate_array(
             array,
             data=builder.bitcast(rows, array.data.type),
-            shape=[context.get_constant(types.intp, n) for n in (16, WIDTH)],
+            shape=[context.get_constant(types.intp, n) for n in (count, WIDTH)],
             strides=[context.get_constant(types.intp, n) for n in (8 * WIDTH, 8)],
             itemsize=8,
             meminfo=None,
@@ -266,7 +264,7 @@ def _is_table(kind: Any) -> bool:
     return (kind.dtype, kind.ndim, kind.layout) == (types.float64, 2, "C")
 
 
-@intrinsic
+@primitive(plain.get)
 def get(_: Any, rows: Any, index: Any) -> Any:
     """Do ``load(rows[index])``, for rows of ``WIDTH`` and an index of 0 or more.
 
@@ -280,7 +278,7 @@ def get(_: Any, rows: Any, index: Any) -> Any:
     return (_LANES(rows, types.intp), lower) if _is_table(rows) else None
 
 
-@intrinsic
+@primitive(plain.put)
 def put(_: Any, rows: Any, index: Any, value: Any) -> Any:
     """Do ``store(rows[index], value)``, on the terms of ``get``."""
 
@@ -293,7 +291,7 @@ def put(_: Any, rows: Any, index: Any, value: Any) -> Any:
     return (types.none(rows, types.intp, value), lower) if _is_table(rows) else None
 
 
-@intrinsic
+@primitive(plain.otherwise)
 def otherwise(_: Any, value: Any, fallback: Any) -> Any:
     """Take ``value``, and ``fallback`` in the lanes where that is NaN."""
 
@@ -305,7 +303,7 @@ def otherwise(_: Any, value: Any, fallback: Any) -> Any:
     return _LANES(value, fallback), _lowering(emit)
 
 
-@intrinsic
+@primitive(plain.lane)
 def lane(_: Any, value: Any, index: Any) -> Any:
     """Read one lane."""
 

@@ -1,7 +1,7 @@
 """Arrays and functions that compiled code reaches by their addresses.
 
-That lets one kernel run any list of stages on any series' buffer. Nothing here is
-checked, so whoever makes an address must keep its owner alive during the call.
+That lets one kernel run any list of stages on any series' buffer. Compiled code checks
+nothing, and whoever makes an address must keep its owner alive during the call.
 """
 
 import ctypes
@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import intrinsic
+
+from sk_flhsions._engine.core.jit import primitive
+from sk_flhsions._engine.core.plain import memory as plain
 
 # Where an array starts, and the length of its first axis.
 SPAN = np.dtype([("address", "i8"), ("length", "i8")])
@@ -48,7 +50,7 @@ def _array(context: Any, builder: Any, kind: Any, span: Any, inner: list[Any]) -
     return array._getvalue()
 
 
-@intrinsic
+@primitive(plain.view)
 def view(_: Any, span: Any, dtype: Any) -> Any:
     """Return the flat array at a ``SPAN``."""
     kind = types.Array(dtype.dtype, 1, "C")
@@ -59,7 +61,7 @@ def view(_: Any, span: Any, dtype: Any) -> Any:
     return kind(span, dtype), lower
 
 
-@intrinsic
+@primitive(plain.table)
 def table(_: Any, span: Any, dtype: Any, inner: Any) -> Any:
     """Return the array at a ``SPAN`` whose later axes have the sizes ``inner``."""
     kind = types.Array(dtype.dtype, 1 + len(inner), "C")
@@ -71,7 +73,7 @@ def table(_: Any, span: Any, dtype: Any, inner: Any) -> Any:
     return kind(span, dtype, types.UniTuple(types.int64, len(inner))), lower
 
 
-@intrinsic
+@primitive(plain.first)
 def first(_: Any, span: Any, dtype: Any) -> Any:
     """Return the first record at a ``SPAN``."""
 
@@ -83,7 +85,7 @@ def first(_: Any, span: Any, dtype: Any) -> Any:
     return dtype.dtype(span, dtype), lower
 
 
-@intrinsic
+@primitive(plain.invoke)
 def invoke(_: Any, address: Any, record: Any) -> Any:
     """Call the C function at ``address`` with one record, passed by reference."""
 
@@ -95,7 +97,7 @@ def invoke(_: Any, address: Any, record: Any) -> Any:
     return types.none(types.int64, record), lower
 
 
-@intrinsic
+@primitive(plain.lowest_bit)
 def lowest_bit(_: Any, bits: Any) -> Any:
     """Return the place of the lowest bit that is set."""
 

@@ -2,7 +2,6 @@ import ctypes
 import errno
 import importlib
 import os
-import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -126,21 +125,3 @@ def test_threads_share_one_callback_and_it_is_cached(toy):
             )
         assert ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double)(address)(1.0) == 4
         assert jit._callbacks[plain, signature].cache_hits == hits
-
-
-WITHOUT_JIT = """
-import numpy as np, pytest
-from sk_flhsions import FLHSIONSForecaster, FLHSIONSRegressor
-from sk_flhsions._engine.core.jit import kernel
-assert kernel(lambda x: x + 1)(1) == 2
-y = np.arange(9.0)
-with pytest.raises(RuntimeError, match="Unset NUMBA_DISABLE_JIT"):
-    FLHSIONSForecaster().fit(y)
-with pytest.raises(RuntimeError, match="Unset NUMBA_DISABLE_JIT"):
-    FLHSIONSRegressor().fit(y[:, None], y)
-"""
-
-
-def test_with_the_compiler_off_a_kernel_works_or_says_why_not():
-    environment = {**os.environ, "NUMBA_DISABLE_JIT": "1"}
-    subprocess.run([sys.executable, "-c", WITHOUT_JIT], env=environment, check=True)
