@@ -8,9 +8,10 @@ import pandas as pd
 
 from sk_flhsions._engine.forecast.rows import Rows
 from sk_flhsions._forecasting.batch import Batch
+from sk_flhsions._forecasting.categories import as_fitted, read_coded
 from sk_flhsions._forecasting.intake import continued
 from sk_flhsions._forecasting.panel import Panel
-from sk_flhsions._inputs.table import Table, read_table
+from sk_flhsions._inputs.table import Table
 from sk_flhsions._limits import check_result
 from sk_flhsions._typing import Floats, Ints
 
@@ -24,7 +25,7 @@ def read_regressors(
     """
     if X is None or isinstance(X, Table):
         return X
-    table = read_table(X, "X")
+    table = read_coded(X)
     if len(table.columns) == 0:
         return None
     if table.is_labelled:
@@ -87,7 +88,7 @@ def look_up(
         stamps = batch.stamps(series, steps) if stamps is None else stamps
         rows = _find_rows(batch, X, series, stamps)
         found = rows >= 0
-        features[found] = X.values[np.ix_(rows[found], _find_columns(columns, X))]
+        features[found] = _read_rows(batch, columns, X, rows[found])
     past = np.flatnonzero(~found & (steps <= batch.seen[series]))
     if len(past):
         features[past] = batch.find(series[past], steps[past])[2]
@@ -104,6 +105,13 @@ def look_up(
             f"Pass X with a row for every time learnt or forecast, {label} included."
         )
     return features
+
+
+def _read_rows(batch: Batch, columns: pd.Index, X: Table, rows: Ints) -> Floats:
+    """Return some rows of ``X``, in the columns that were fitted."""
+    places = _find_columns(columns, X)
+    categorical = places[list(batch.setup.model.blueprint.categorical)]
+    return as_fitted(X, places.tolist(), categorical.tolist())[np.ix_(rows, places)]
 
 
 def _find_columns(wanted: pd.Index, X: Table) -> Ints:

@@ -9,6 +9,7 @@ import numpy as np
 from sk_flhsions._checks import check_bounds, check_flag, check_integer, check_option
 from sk_flhsions._engine.forecast.model import Model
 from sk_flhsions._engine.forecast.order import Blueprint
+from sk_flhsions._forecasting.categories import check_categories
 from sk_flhsions._forecasting.pages import Pages
 from sk_flhsions._forecasting.panel import Panel, Setup
 from sk_flhsions._forecasting.registry import Registry
@@ -33,6 +34,7 @@ def blank_panel(arguments: Any, y: Table, X: Table | None) -> Panel:
         check_option("aggregator", arguments.aggregator, SCHEDULES),
         tuning == "theory",
         check_integer("The number of columns of X", width, 0, MAX_REGRESSORS),
+        check_categories(X),
     )
     keeps_history = check_flag("keep_history", arguments.keep_history)
     model = Model(blueprint, library=getattr(arguments, "_library", None))

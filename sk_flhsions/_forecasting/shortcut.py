@@ -15,6 +15,7 @@ from sktime.forecasting.base import ForecastingHorizon
 from sk_flhsions._engine.forecast import driver
 from sk_flhsions._engine.forecast.passes import FEW
 from sk_flhsions._forecasting.answers import Readout
+from sk_flhsions._forecasting.categories import encode, is_categorical
 from sk_flhsions._forecasting.pages import Pages
 from sk_flhsions._forecasting.panel import Panel, Record, Setup, remembered
 from sk_flhsions._limits import MAX_FLH_LENGTH, MAX_MAGNITUDE
@@ -157,11 +158,31 @@ def _look_ahead(
 
 def _features(panel: Panel, columns: pd.Index, X: Any, stamps: Stamps) -> Numbers:
     """Return the regressors at every stamp, or none. An array has a row for each."""
+    if categorical := panel.setup.model.blueprint.categorical:
+        X = _coded(X, columns, categorical)
     given, rows = _read(panel, X, columns, len(columns), by_name=True)
     if given is None or given == stamps:
         return rows if len(rows) == len(stamps) else []
     found = dict(zip(given, rows, strict=True))
     return [found[stamp] for stamp in stamps] if found.keys() >= set(stamps) else []
+
+
+def _coded(X: Any, columns: pd.Index, categorical: tuple[int, ...]) -> Any:
+    """Return a small frame of numbers and plain categories as floats, or else None."""
+    if type(X) is not pd.DataFrame or len(X) > FEW or not X.columns.equals(columns):
+        return None
+    table = np.empty(X.shape)
+    for place, (_, column) in enumerate(X.items()):
+        is_number = column.dtype in _NUMERIC or column.dtype == bool
+        if place in categorical and (
+            is_number or is_categorical(column) or column.isna().all()
+        ):
+            table[:, place] = encode(column)
+        elif is_number:
+            table[:, place] = column.to_numpy()
+        else:
+            return None
+    return pd.DataFrame(table, X.index, columns, copy=False)
 
 
 def _continues(panel: Panel, record: Record, ahead: range) -> bool:

@@ -191,8 +191,8 @@ def test_bad_regressors_are_refused():
         forecaster.predict(1, X[["x0"]])
     with refused(forecaster, "X is inf at 55 in column 'x0'"):
         forecaster.update(y[50:], X.mask(X.iloc[55] == X, np.inf))
-    with refused(forecaster, "'day' of X must be numeric.*get_dummies", TypeError):
-        forecaster.fit(y, X.assign(day="Monday"))
+    with refused(forecaster, "'x0' of X must be numeric, as it was", TypeError):
+        forecaster.predict(1, X.assign(x0="Monday"))
     with refused(forecaster, "columns of X is 501, past the limit"):
         forecaster.fit(y, columns(501))
     forecaster.fit(y)

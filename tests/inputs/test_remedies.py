@@ -181,12 +181,10 @@ def test_one_of_two_date_columns_is_the_time():
     assert cells(mended(fit, y.set_index("day"))[0]) == cells(Y)
 
 
-def test_words_in_X_become_columns_but_numbers_do_not():
+def test_numbers_as_text_in_X_are_not_taken_for_categories():
     def call(X):
         return FLHSIONSForecaster().fit(Y, X)
 
-    X = pd.DataFrame({"price": Y, "sky": ["sun", "rain"] * 6})
-    assert list(mended(call, X, "X")[0]) == ["price", "sky_rain", "sky_sun"]
     assert cells(mended(call, Y.astype(str).to_frame(), "X")[0]) == cells(Y)
 
 
