@@ -14,6 +14,7 @@ from sk_flhsions._engine.forecast.rows import Rows
 from sk_flhsions._engine.forecast.state import State
 from sk_flhsions._extras import import_extra
 from sk_flhsions._forecasting import history
+from sk_flhsions._forecasting.holiday_columns import holiday_columns
 from sk_flhsions._forecasting.panel import Panel, Record, remembered
 from sk_flhsions._forecasting.runs import ends, sort_keys, spans
 from sk_flhsions._limits import MAX_PANEL_BYTES, check_bytes
@@ -100,7 +101,18 @@ class Batch:
         return self.setup.model.blank(self.states[series].layout.room.periods)
 
     def for_engine(self, rows: Rows) -> Rows:
-        """Return rows with their times, clocks and years. A stray row only asks."""
+        """Return rows with their times, clocks, years and holidays.
+
+        A stray row only asks.
+        """
+        rows, holidays = self._timed(rows), self.setup.holidays
+        if holidays is None:
+            return rows
+        timeline, own = self.panel.timeline, rows.features[:, : self.setup.width]
+        codes = holiday_columns(holidays, timeline, self.grids, rows.series, rows.times)
+        return rows._replace(features=np.hstack((own, codes)))
+
+    def _timed(self, rows: Rows) -> Rows:
         present = rows.series[ends(rows.series)].tolist()
         layouts = {self.states[series].layout for series in present}
         periods = [period for layout in layouts for period in layout.room.periods]
@@ -128,7 +140,7 @@ class Batch:
         if after is not None:
             pairs = zip(histories, after.tolist(), strict=True)
             histories = [history.between(own, step + 1, np.inf) for own, step in pairs]
-        return history.as_rows(which, histories, self.setup.model.blueprint.width)
+        return history.as_rows(which, histories, self.setup.width)
 
     def find(self, series: Ints, steps: Ints) -> tuple[Flags, Floats, Floats]:
         """Return which rows are kept, and their values and features, or else NaN."""
@@ -137,7 +149,7 @@ class Batch:
             own = steps[start:stop].tolist()
             which.append(one)
             histories.append(history.between(self.histories[one], min(own), max(own)))
-        width = self.setup.model.blueprint.width
+        width = self.setup.width
         kept = history.as_rows(np.array(which, np.int64), histories, width)
         keys, wanted = sort_keys(kept.series, kept.times), sort_keys(series, steps)
         places = np.searchsorted(keys, wanted)

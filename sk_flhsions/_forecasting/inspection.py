@@ -30,7 +30,7 @@ def level_and_slope(panel: Panel) -> tuple[float | pd.Series, float | pd.Series]
     # A stray label shares its time with the next, so it stands for the one before.
     moments = panel.timeline.moments(batch.grids, batch.numbers, batch.cutoffs, False)
     targets = np.c_[batch.cutoffs - moments.strays, batch.cutoffs + 1].ravel()
-    unknown = np.full((len(series), panel.setup.model.blueprint.width), np.nan)
+    unknown = np.full((len(series), panel.setup.width), np.nan)
     asks = Asks(series, origins, targets, unknown)
     now, then = answer(batch, asks, Execution(), TREND).reshape(-1, 2).T
     return _by_series(panel, now, "level"), _by_series(panel, then - now, "slope")
@@ -54,10 +54,14 @@ def components(panel: Panel, execution: Execution) -> pd.DataFrame:
     firsts = observed[starts(past.series[observed])]
     first = past.select(firsts)
     asks = Asks(first.series, first.times, first.times, first.features)
-    table[0, firsts] = answer(batch, asks, Execution(), new=first)[:, 0]
-    table[3:, firsts] = 0.0
-    names = Components._fields[: None if panel.setup.regressors is not None else -1]
-    columns = {"y": past.values, **dict(zip(names, table, strict=False))}
+    columns = {"y": past.values, **dict(zip(Components._fields, table, strict=True))}
+    columns["forecast"][firsts] = answer(batch, asks, Execution(), new=first)[:, 0]
+    setup = panel.setup
+    for name in columns.keys() & {"season", "regressors", "holidays"}:
+        columns[name][firsts] = 0.0
+    for name, given in (("regressors", setup.regressors), ("holidays", setup.holidays)):
+        if given is None:
+            columns.pop(name, None)
     return pd.DataFrame(columns, _row_index(batch, past.series, past.times))
 
 

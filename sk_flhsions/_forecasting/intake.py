@@ -9,6 +9,7 @@ import numpy as np
 from sk_flhsions._engine.forecast.rows import Rows
 from sk_flhsions._forecasting import history
 from sk_flhsions._forecasting.batch import Batch, Execution
+from sk_flhsions._forecasting.holiday_columns import warn_of_long_rows
 from sk_flhsions._forecasting.panel import Panel
 from sk_flhsions._forecasting.registry import find_rows
 from sk_flhsions._forecasting.runs import spans
@@ -53,6 +54,11 @@ def admit(panel: Panel, y: Table) -> tuple[Batch, Rows]:
     steps = _place(batch, series, stamps, late, y.resample)
     if batch.panel.timeline.usual != timeline.usual:
         batch.panel = lend_spacing(batch.panel, batch.panel.timeline, numbers)
+    if panel.setup.holidays is not None:
+        known = int(np.searchsorted(numbers, len(panel.records)))
+        warn_of_long_rows(
+            timeline, batch.grids[known:], lambda new: batch.describe(known + new)
+        )
     return batch, Rows(series, steps, values, np.empty((len(steps), 0)))
 
 

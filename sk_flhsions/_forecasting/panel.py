@@ -14,6 +14,7 @@ from sk_flhsions._forecasting.pages import Pages
 from sk_flhsions._forecasting.registry import Registry
 from sk_flhsions._inputs.calendars import Grid, Timeline
 from sk_flhsions._inputs.calendars.periods import Request
+from sk_flhsions._inputs.holidays import Holidays
 from sk_flhsions._typing import Floats, Ints
 
 
@@ -36,6 +37,12 @@ class Setup(NamedTuple):
     sp: Request
     keeps_history: bool
     regressors: pd.Index | None  # the columns of X
+    holidays: Holidays | None = None
+
+    @property
+    def width(self) -> int:
+        """The number of columns of X. The engine's rows also have the holidays'."""
+        return 0 if self.regressors is None else len(self.regressors)
 
 
 @dataclass(eq=False, repr=False)

@@ -26,13 +26,14 @@ from sk_flhsions._forecasting.registry import Registry
 from sk_flhsions._forecasting.repeats import with_repeats
 from sk_flhsions._forecasting.runs import ends, spans
 from sk_flhsions._inputs.calendars import Timeline, pack_grids, unpack_grids
+from sk_flhsions._inputs.holidays import Holidays
 from sk_flhsions._saving.arrays import Arrays, flatten, section
 from sk_flhsions._typing import Ints
 
 
 def export_panel(panel: Panel) -> dict[str, Any]:
     """Return the saved form of a panel."""
-    (model, sp, keeps_history, regressors), batch = panel.setup, Batch(panel)
+    setup, model, batch = panel.setup, panel.setup.model, Batch(panel)
     spacings, arrays = pack_grids(batch.grids)
     past = batch.kept_rows(batch.numbers)
     numbers = {
@@ -56,9 +57,10 @@ def export_panel(panel: Panel) -> dict[str, Any]:
     keys = panel.registry.keys
     return {
         "blueprint": model.blueprint._asdict(),
-        "sp": sp,
-        "keep_history": keeps_history,
-        "regressors": regressors,
+        "sp": setup.sp,
+        "keep_history": setup.keeps_history,
+        "regressors": setup.regressors,
+        "holidays": None if setup.holidays is None else setup.holidays.source,
         "keys": None if keys is None else keys.whole(),
         "columns": panel.registry.columns,
         "timeline": panel.timeline.to_plain(),
@@ -75,8 +77,9 @@ def restore_panel(saved: dict[str, Any]) -> Panel:
         engine.restore_constants(arrays),
         Library.restore(section(arrays, "library")),
     )
+    holidays = None if saved.get("holidays") is None else Holidays(saved["holidays"])
     panel = Panel(
-        Setup(model, saved["sp"], saved["keep_history"], saved["regressors"]),
+        Setup(model, saved["sp"], saved["keep_history"], saved["regressors"], holidays),
         Registry.of(saved["keys"], saved["columns"], arrays["owners"]),
         Timeline.from_plain(saved["timeline"]),
         Pages([]),

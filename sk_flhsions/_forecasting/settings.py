@@ -9,11 +9,13 @@ import numpy as np
 from sk_flhsions._checks import check_bounds, check_flag, check_integer, check_option
 from sk_flhsions._engine.forecast.model import Model
 from sk_flhsions._engine.forecast.order import Blueprint
+from sk_flhsions._forecasting import holiday_columns
 from sk_flhsions._forecasting.categories import check_categories
 from sk_flhsions._forecasting.pages import Pages
 from sk_flhsions._forecasting.panel import Panel, Setup
 from sk_flhsions._forecasting.registry import Registry
 from sk_flhsions._inputs.calendars import Timeline, check_periods
+from sk_flhsions._inputs.holidays import check_holidays
 from sk_flhsions._inputs.table import Table
 from sk_flhsions._limits import MAX_DEGREE, MAX_REGRESSORS
 from sk_flhsions.aggregators._lifetimes import SCHEDULES
@@ -27,19 +29,25 @@ def blank_panel(arguments: Any, y: Table, X: Table | None) -> Panel:
     """
     tuning = check_option("tuning", arguments.tuning, ("auto", "theory"))
     sp, width = check_periods(arguments.sp), 0 if X is None else len(X.columns)
+    check_integer("The number of columns of X", width, 0, MAX_REGRESSORS)
+    holidays, timeline = check_holidays(arguments.holidays), Timeline.of(y.times)
+    if holidays is not None:
+        holiday_columns.check_dated(timeline)
+        width += holiday_columns.COLUMNS
     blueprint = Blueprint(
         check_bounds(arguments.bounds, tuning),
         check_integer("degree", arguments.degree, 0, MAX_DEGREE),
         deepcopy(check_learner(arguments.base_learner, ("sions", "vaw"))),
         check_option("aggregator", arguments.aggregator, SCHEDULES),
         tuning == "theory",
-        check_integer("The number of columns of X", width, 0, MAX_REGRESSORS),
+        width,
         check_categories(X),
+        holidays is not None,
     )
     keeps_history = check_flag("keep_history", arguments.keep_history)
     model = Model(blueprint, library=getattr(arguments, "_library", None))
-    setup = Setup(model, sp, keeps_history, None if X is None else X.columns)
-    return Panel(setup, Registry.empty(y), Timeline.of(y.times), Pages([]))
+    setup = Setup(model, sp, keeps_history, None if X is None else X.columns, holidays)
+    return Panel(setup, Registry.empty(y), timeline, Pages([]))
 
 
 def check_observed(y: Table) -> None:

@@ -16,6 +16,7 @@ from sk_flhsions._engine.forecast import driver
 from sk_flhsions._engine.forecast.passes import FEW
 from sk_flhsions._forecasting.answers import Readout
 from sk_flhsions._forecasting.categories import encode, is_categorical
+from sk_flhsions._forecasting.holiday_columns import holidays_at
 from sk_flhsions._forecasting.pages import Pages
 from sk_flhsions._forecasting.panel import Panel, Record, Setup, remembered
 from sk_flhsions._limits import MAX_FLH_LENGTH, MAX_MAGNITUDE
@@ -139,21 +140,29 @@ def _look_ahead(
     """Return the stamps, moments and features of the rows ``ahead`` of a cutoff.
 
     There are no features unless the stamps are as expected and ``X`` is in order.
+    They end with the codes of any holidays.
     """
     stamps, moments, grid, cutoff = [], [], record.grid, record.cutoff
+    timeline, holidays, codes = panel.timeline, panel.setup.holidays, []
     try:
         for steps in ahead:
-            moment = panel.timeline.moment(grid, cutoff + steps)
+            moment = timeline.moment(grid, cutoff + steps)
             stamps.append(moment[0])
             moments.append(moment[1:])
+            if holidays is not None:
+                codes.append(holidays_at(holidays, timeline, grid, moment[1]))
     except (ValueError, OverflowError):  # a time that has no label
         return [], [], []
     if expected is not None and stamps != expected:
         return [], [], []
     columns = panel.setup.regressors
     if columns is None:
-        return stamps, moments, [[]] * len(stamps) if X is None else []
-    return stamps, moments, _features(panel, columns, X, stamps)
+        features: Numbers = [[]] * len(stamps) if X is None else []
+    else:
+        features = _features(panel, columns, X, stamps)
+    if codes and features:
+        features = [own + more for own, more in zip(features, codes, strict=True)]
+    return stamps, moments, features
 
 
 def _features(panel: Panel, columns: pd.Index, X: Any, stamps: Stamps) -> Numbers:
@@ -207,11 +216,11 @@ def _learnt(
 ) -> Record:
     """Return a record after its next rows, whose values are a column of ``given``."""
     state, grid, kept, rows, seen, filled, _ = record
-    table, values = [], []
+    table, values, width = [], [], setup.width
     for place, row in enumerate(given):
         seen, value = seen + 1, row[column]
         values.append(value)
-        table.append((seen, value, *features[place]))
+        table.append((seen, value, *features[place][:width]))
         filled = seen if value == value else filled
     state, rows = (
         setup.model.step(state, moments, values, features)[0],
