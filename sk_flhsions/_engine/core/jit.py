@@ -16,9 +16,10 @@ from numba.core.ccallback import CFunc
 from numba.extending import intrinsic, register_jitable
 
 from sk_flhsions._engine.core.compile_cache import cache_for, source_digest
-from sk_flhsions._engine.core.pipeline import INLINE_COMPILER, KERNEL_COMPILER
+from sk_flhsions._engine.core.pipeline import FOR_INLINES, FOR_KERNELS
 from sk_flhsions._engine.core.plain.memory import register
 from sk_flhsions._engine.core.plain.semantics import as_if_compiled
+from sk_flhsions._engine.core.shield import shielded
 
 Record: TypeAlias = Any  # one element of a structured array, its fields as attributes
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -35,10 +36,9 @@ def kernel(function: _Function) -> _Function:
     """Compile an entry point on first call, cached on disk, with the GIL released."""
     if numba.config.DISABLE_JIT:
         return _interpreted(function)
-    compiled = numba.njit(nogil=True, pipeline_class=KERNEL_COMPILER, **_OPTIONS)(
-        function
-    )
+    compiled = numba.njit(nogil=True, **FOR_KERNELS, **_OPTIONS)(function)
     compiled._cache = cache_for(function)
+    compiled.compile = functools.partial(shielded, compiled.compile)
     return cast(_Function, compiled)
 
 
@@ -47,12 +47,8 @@ def inline(function: _Function) -> _Function:
     if numba.config.DISABLE_JIT:
         return _interpreted(function)
     source_digest(function.__module__)  # now, before an upgrade can replace the files
-    register_jitable(
-        forceinline=True,
-        no_cfunc_wrapper=True,
-        pipeline_class=INLINE_COMPILER,
-        **_OPTIONS,
-    )(function)
+    options = FOR_INLINES | _OPTIONS
+    register_jitable(forceinline=True, no_cfunc_wrapper=True, **options)(function)
     return function
 
 
@@ -69,23 +65,21 @@ def compiled_address(function: Callable[..., Any], signature: Any) -> int:
     """
     key = function, signature
     if key not in _callbacks:
-        with _compiling:
-            if key not in _callbacks:
-                _callbacks[key] = _callback(function, signature)
+        shielded(_add_callback, key)
     return int(_callbacks[key].address)
+
+
+def _add_callback(key: tuple[Any, Any]) -> None:
+    with _compiling:
+        if key not in _callbacks:
+            _callbacks[key] = _callback(*key)
 
 
 def _callback(function: Callable[..., Any], signature: Any) -> Any:
     if numba.config.DISABLE_JIT:
         return SimpleNamespace(address=register(_interpreted(function)))
     types = sigutils.normalize_signature(signature)
-    callback = CFunc(
-        function,
-        types,
-        locals={},
-        options=dict(_OPTIONS),
-        pipeline_class=KERNEL_COMPILER,
-    )
+    callback = CFunc(function, types, locals={}, options=dict(_OPTIONS), **FOR_KERNELS)
     callback._cache = cache_for(function)
     callback.compile()
     return callback

@@ -1,157 +1,27 @@
-"""A quicker numba compiler, for the plain code of kernels.
+"""Which compiler kernels get: the one in ``trimmed.py``, or else numba's own.
 
-numba optimises every function and turns it into machine code, then does both again
-for the kernel into which it is inlined. Here only the kernel gets either, and passes
-that kernels do not need are left out. That rests on private parts of numba, so a
-version other than those tested has its own compiler.
+The former rests on private parts of numba. So it is imported only on a tested version,
+and numba's own takes over if the import fails, or for any function that it cannot
+compile.
 """
 
 import contextlib
-import gc
-import operator
-from collections.abc import Callable, Iterator
 from typing import Any
 
 import numba
-from numba.core import ir, types
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
-from numba.core.compiler_machinery import FunctionPass, register_pass
-from numba.core.types.functions import BaseFunction
-from numba.core.untyped_passes import IRProcessing
-from numba.extending import intrinsic
 
 _TESTED = [(0, 68)]
-# Kernels have no closures or array expressions, and no references to give back.
-_NEEDLESS = {
-    "inline_closure_likes",
-    "nopython_rewrites",
-    "with_lifting",
-    "ir_legalization",
-}
 
 
-def _chooser(beats: Callable[[Any, Any], Any]) -> Any:
-    """Return ``min`` or ``max`` as Python has it: the first unless it is beaten."""
+def _options() -> tuple[dict[str, Any], dict[str, Any]]:
+    if numba.version_info[:2] in _TESTED:
+        with contextlib.suppress(Exception):
+            from sk_flhsions._engine.core.trimmed import InlineCompiler, KernelCompiler
 
-    @intrinsic
-    def choose(typing: Any, left: Any, right: Any) -> Any:
-        kind = typing.unify_types(left, right)
-
-        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            first, second = (
-                context.cast(builder, value, own, kind)
-                for value, own in zip(values, signature.args, strict=True)
-            )
-            compare = context.get_function(beats, types.boolean(kind, kind))
-            return builder.select(compare(builder, (second, first)), second, first)
-
-        return kind(left, right), lower
-
-    return choose
+            return {"pipeline_class": KernelCompiler}, {
+                "pipeline_class": InlineCompiler
+            }
+    return {}, {}
 
 
-_BUILTINS = {min: _chooser(operator.lt), max: _chooser(operator.gt)}
-
-
-@register_pass(mutates_CFG=False, analysis_only=False)
-class _DirectBuiltins(FunctionPass):
-    """Emit ``min`` and ``max`` of two numbers in place: numba compiles a function."""
-
-    _name = "sk_flhsions_direct_builtins"
-
-    def __init__(self) -> None:
-        super().__init__()
-
-    def run_pass(self, state: Any) -> bool:
-        for block in state.func_ir.blocks.values():
-            for call in block.find_exprs("call"):
-                found = state.func_ir._definitions[call.func.name][0]
-                if len(call.args) == 2 and isinstance(found, ir.Global):
-                    found.value = _BUILTINS.get(found.value, found.value)
-        return True
-
-
-_get_call_type = BaseFunction.get_call_type
-_call_types: dict[Any, Any] = {}
-
-
-def _remembered_call_type(function: Any, context: Any, args: Any, named: Any) -> Any:
-    if named:
-        return _get_call_type(function, context, args, named)
-    key = function, context, tuple(args)
-    if _call_types.get(key) is None:
-        _call_types[key] = _get_call_type(function, context, args, named)
-    return _call_types[key]
-
-
-@contextlib.contextmanager
-def _hurried() -> Iterator[None]:
-    """Type each distinct call once, and collect no garbage.
-
-    numba holds its global lock meanwhile, so no other compilation sees the change.
-    """
-    was_collecting, before = gc.isenabled(), BaseFunction.get_call_type
-    try:
-        gc.disable()
-        BaseFunction.get_call_type = _remembered_call_type
-        yield
-    finally:
-        BaseFunction.get_call_type = before
-        if was_collecting:
-            gc.enable()
-
-
-class _Unemitted(JITCodeLibrary):
-    """Code that stays as it was lowered, and of which the machine gets nothing."""
-
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
-
-    def _optimize_final_module(self) -> None:
-        self._shared_module = self._final_module.clone()
-        for function in self._shared_module.functions:
-            if not function.is_declaration:
-                function.linkage = "linkonce_odr"
-        for function in self._final_module.functions:
-            if not function.is_declaration:
-                function.linkage = "available_externally"
-
-
-class _Optimised(JITCodeLibrary):
-    """Code that is optimised once, when all that it calls has been linked in."""
-
-    _optimize_functions = _Unemitted._optimize_functions
-
-    def _optimize_final_module(self) -> None:
-        manager, builder = self._codegen._module_pass_manager()
-        manager.run(self._final_module, builder)
-
-
-class _KernelCompiler(Compiler):
-    library: type[JITCodeLibrary] = _Optimised
-
-    def define_pipelines(self) -> list[Any]:
-        (manager,) = super().define_pipelines()
-        manager.passes = [
-            step for step in manager.passes if step[0].name() not in _NEEDLESS
-        ]
-        manager.add_pass_after(_DirectBuiltins, IRProcessing)
-        manager.finalize()
-        return [manager]
-
-    def compile_extra(self, function: Any) -> Any:
-        codegen = self.state.targetctx.codegen()
-        self.state.library = self.library(codegen, function.__qualname__)
-        self.state.library.enable_object_caching()
-        with _hurried():
-            return super().compile_extra(function)
-
-
-class _InlineCompiler(_KernelCompiler):
-    library = _Unemitted
-
-
-_IS_TESTED = numba.version_info[:2] in _TESTED
-KERNEL_COMPILER = _KernelCompiler if _IS_TESTED else Compiler
-INLINE_COMPILER = _InlineCompiler if _IS_TESTED else Compiler
+FOR_KERNELS, FOR_INLINES = _options()  # keyword arguments for numba's decorators
