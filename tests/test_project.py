@@ -23,6 +23,8 @@ ALLOWED = {
         | {"_engine/core", "_engine/paper", f"_engine/{name}"}
         for name in ("forecast", "regression")
     },
+    "_engine/readings": BELOW_ENGINE
+    | {"_engine/core", "_engine/forecast", "_engine/readings"},
     "_inputs": BELOW_ENGINE | {"_engine", "_inputs"},
     "_forecasting": BELOW_ENGINE | {"_engine", "_inputs", "_forecasting"},
     # A migration makes the present saved form, which has the calendars' own part.

@@ -1,0 +1,1 @@
+"""What is read off a model's forecasts: paths, totals and surprise."""
