@@ -4,13 +4,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from sk_flhsions._scoring import score_backtest
     from sk_flhsions.classifier import FLHSIONSClassifier
     from sk_flhsions.forecaster import FLHSIONSForecaster
     from sk_flhsions.online import FLHSIONS
     from sk_flhsions.regressor import FLHSIONSRegressor
 
 __version__ = "0.2.0"
-__all__ = ["FLHSIONS", "FLHSIONSClassifier", "FLHSIONSForecaster", "FLHSIONSRegressor"]
+__all__ = [
+    "FLHSIONS",
+    "FLHSIONSClassifier",
+    "FLHSIONSForecaster",
+    "FLHSIONSRegressor",
+    "score_backtest",
+]
 
 # Imported on first use, so that a user of the regressor does not wait for sktime.
 _MODULES = {
@@ -18,6 +25,7 @@ _MODULES = {
     "FLHSIONSClassifier": "classifier",
     "FLHSIONSForecaster": "forecaster",
     "FLHSIONSRegressor": "regressor",
+    "score_backtest": "_scoring",
 }
 
 

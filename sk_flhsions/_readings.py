@@ -1,26 +1,35 @@
 """The forecaster's methods that read a model or a history, and change nothing."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
-from sk_flhsions._checks import check_coverage
+from sk_flhsions._checks import check_integer
 from sk_flhsions._extras import import_extra
-from sk_flhsions._forecasting import answers, inspection
-from sk_flhsions._forecasting.backtest import backtest
-from sk_flhsions._forecasting.horizon import read_horizon
+from sk_flhsions._forecasting import answers, inspection, joint
+from sk_flhsions._forecasting.arguments import check_levels, read_seed
+from sk_flhsions._forecasting.backtest import Plan, backtest
 
 
 class Readings(BaseForecaster):
     """The part of ``FLHSIONSForecaster`` that backtests, simulates and explains."""
 
     def backtest(
-        self, y: Any, fh: Any, X: Any = None, coverage: float | None = None
+        self,
+        y: Any,
+        fh: Any,
+        X: Any = None,
+        coverage: float | None = None,
+        start: Any = None,
+        stride: int = 1,
+        alpha: float | Sequence[float] | None = None,
     ) -> pd.DataFrame:
-        """Forecast from every row of ``y``, starting from a blank state.
+        """Forecast from the rows of ``y`` in turn, starting from a blank state.
 
         The forecaster need not be fitted, and is left as it was.
+        :func:`~sk_flhsions.score_backtest` sums up the result.
 
         Parameters
         ----------
@@ -32,14 +41,22 @@ class Readings(BaseForecaster):
             Regressors, taken as known at the target time.
         coverage : float, optional
             The probability of a central interval for each target, such as 0.8.
+        start : time label or int, optional
+            The first origin is each series' first row at or after this time. Earlier
+            rows are only learnt. Unless the labels are integers, an integer is a row's
+            position in its series. A negative one counts from the end.
+        stride : int, default=1
+            The rows from one origin to the next. Those between are still learnt.
+        alpha : float or sequence of float, optional
+            The levels of quantiles to forecast.
 
         Returns
         -------
         pandas.DataFrame
             One row for each origin and step whose target lies in ``y``. The columns
             are ``cutoff``, ``step``, ``time``, ``y`` and ``forecast``, then ``lower``
-            and ``upper``. A panel's keys come first, and several columns of ``y``
-            are told apart by ``variable``.
+            and ``upper``, then each alpha. A panel's keys come first, and several
+            columns of ``y`` are told apart by ``variable``.
 
         Examples
         --------
@@ -51,9 +68,105 @@ class Readings(BaseForecaster):
         273  1960-10     1  1960-11  390.0     400.0
         274  1960-11     1  1960-12  432.0     400.0
         """
-        coverage = check_coverage(coverage)
-        horizon, (blank, table, regressors) = read_horizon(fh), self._start(y, X)
-        return backtest(blank, table, horizon, regressors, coverage, self._execution)
+        plan = Plan.of(fh, coverage, start, stride, alpha)
+        blank, data, regressors = self._start(y, X)
+        table = backtest(blank, data, regressors, plan, self._execution)
+        if start is not None and table.empty:
+            raise ValueError(
+                f"start={start!r} leaves nothing to forecast: no series has a row "
+                f"{plan.steps[0]} after it. Give an earlier start."
+            )
+        return table
+
+    def simulate(
+        self,
+        fh: Any = None,
+        X: Any = None,
+        n_paths: int = 1000,
+        random_state: Any = None,
+    ) -> pd.DataFrame:
+        """Draw possible futures, for questions that span several steps.
+
+        Each step has the distribution that ``predict_quantiles`` gives, and the steps
+        of a series are correlated as its errors are. Series are independent.
+
+        Parameters
+        ----------
+        fh : int, list or ForecastingHorizon, optional
+            As in :meth:`predict`.
+        X : DataFrame or ndarray, optional
+            Regressors at those times, if ``fit`` had any.
+        n_paths : int, default=1000
+            The number of paths.
+        random_state : int, numpy.random.Generator or RandomState, optional
+            An integer gives the same paths each time.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The rows of ``predict_quantiles``, and a column for each path, numbered
+            from 0. If ``y`` has several columns, their names are a level above those.
+
+        Examples
+        --------
+        >>> from sktime.datasets import load_airline
+        >>> from sk_flhsions import FLHSIONSForecaster
+        >>> forecaster = FLHSIONSForecaster(sp=12).fit(load_airline())
+        >>> paths = forecaster.simulate(fh=12, random_state=0)
+        >>> paths.shape
+        (12, 1000)
+        >>> bool((paths.max() > 600).mean() > 0.8)  # that some month passes 600
+        True
+        """
+        self.check_is_fitted()
+        horizon, count = self._check_fh(fh), check_integer("n_paths", n_paths, 1)
+        seed = read_seed(random_state)
+        paths = joint.simulate(self._panel, horizon, X, self._execution, count, seed)
+        if len(self._panel.registry.columns) == 1:
+            paths.columns = pd.RangeIndex(count)
+        self._fh = horizon
+        return paths
+
+    def predict_total(
+        self,
+        fh: Any = None,
+        X: Any = None,
+        alpha: float | Sequence[float] = (0.05, 0.5, 0.95),
+    ) -> pd.DataFrame:
+        """Forecast the sum over ``fh``, such as the demand until the next delivery.
+
+        Parameters
+        ----------
+        fh : int, list or ForecastingHorizon, optional
+            The steps or times to add up. An integer n means 1 to n.
+        X : DataFrame or ndarray, optional
+            Regressors at those times, if ``fit`` had any.
+        alpha : float or sequence of float, default=(0.05, 0.5, 0.95)
+            The levels of the quantiles.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each series. ``"mean"`` is the sum of ``predict``, and each
+            alpha is a quantile of the sums of :meth:`simulate`'s paths. The same call
+            always gives the same numbers.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from sk_flhsions import FLHSIONSForecaster
+        >>> sales = np.random.default_rng(0).poisson(10, 500)
+        >>> total = FLHSIONSForecaster().fit(sales).predict_total(fh=14)
+        >>> list(total)
+        ['mean', 0.05, 0.5, 0.95]
+        >>> bool(150 < total[0.95].item() < 180)
+        True
+        """
+        self.check_is_fitted()
+        horizon, levels = self._check_fh(fh), check_levels(alpha)
+        totals = joint.totals(self._panel, horizon, X, self._execution, levels)
+        self._fh = horizon
+        return totals
 
     def components(self) -> pd.DataFrame:
         """Return what the forecaster believed at each row. It needs ``keep_history``.
@@ -100,18 +213,22 @@ class Readings(BaseForecaster):
     def _predict_var(
         self, fh: ForecastingHorizon, X: Any = None, cov: bool = False
     ) -> pd.DataFrame:
-        if cov:
-            raise NotImplementedError(
-                "Covariances between steps are not estimated. Use cov=False."
-            )
-        return self._read_off(fh, X, answers.variance(self._bounds))
+        if not cov:
+            return self._read_off(fh, X, answers.variance(self._bounds))
+        matrices = joint.covariances(self._panel, fh, X, self._execution)
+        self._fh = fh
+        return matrices
 
     def _predict_proba(
         self, fh: ForecastingHorizon, X: Any, marginal: bool = True
     ) -> Any:
         import_extra("skpro", "proba")
-        from sk_flhsions._forecasting.proba import ForecastDistribution
+        from sk_flhsions._forecasting.proba import ForecastDistribution, joint_law
 
+        if not marginal:
+            law = joint_law(self._panel, fh, X, self._execution)
+            self._fh = fh
+            return law
         columns, width = self._panel.registry.columns, answers.KNOTS.width
         frame = self._read_off(
             fh, X, answers.KNOTS, pd.RangeIndex(len(columns) * width)

@@ -56,12 +56,17 @@ def variance(bounds: tuple[float, float]) -> Readout:
     return Readout(1, lambda _, knots: distribution.variances(knots, bounds)[:, None])
 
 
-def mean_and_interval(coverage: float | None, bounds: tuple[float, float]) -> Readout:
-    """Return the readout of the mean, then the ends of an interval if one is wanted."""
-    if coverage is None:
+def mean_and_interval(
+    coverage: float | None, bounds: tuple[float, float], alpha: Sequence[float] = ()
+) -> Readout:
+    """Return the readout of the mean, then any interval's ends and any quantiles."""
+    ends = [] if coverage is None else [0.5 - coverage / 2, 0.5 + coverage / 2]
+    if not (levels := [*ends, *alpha]):
         return MEAN
-    ends = quantiles([0.5 - coverage / 2, 0.5 + coverage / 2], bounds).read
-    return Readout(3, lambda means, knots: np.c_[means, ends(means, knots)])
+    read = quantiles(levels, bounds).read
+    return Readout(
+        1 + len(levels), lambda means, knots: np.c_[means, read(means, knots)]
+    )
 
 
 def peak_bytes(

@@ -6,33 +6,31 @@ import warnings
 from collections.abc import Sequence
 from copy import copy, deepcopy
 from functools import partial
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 from sktime.exceptions import NotFittedError
 
 from sk_flhsions._checks import check_coverage, check_integer
 from sk_flhsions._extras import import_extra
+from sk_flhsions._forecasting.arguments import check_levels, read_seed
+from sk_flhsions._forecasting.backtest import Plan
 from sk_flhsions._forecasting.horizon import (
-    check_steps_ahead,
-    is_in_steps,
     read_horizon,
 )
+from sk_flhsions._forecasting.start import read_start
 from sk_flhsions._inputs.calendars import Timeline
+from sk_flhsions._limits import check_result
 from sk_flhsions._saving import Versioned, public
 from sk_flhsions._saving.format_1 import distributed as format_1
+from sk_flhsions.distributed import _graphs as graphs
 from sk_flhsions.distributed import _routing as routing
-from sk_flhsions.distributed._shards import Census, Spacing, Tasks, freeze
+from sk_flhsions.distributed._shards import Tasks, freeze
 from sk_flhsions.distributed._store import Save
 from sk_flhsions.forecaster import FLHSIONSForecaster
 
+_Fitted = graphs.Fitted  # pickles of format 1 name it here
 _MAX_SHARDS = 1_000_000
-_SURVEYED = 64  # shards whose calendars a backtest waits for
-
-
-class _Fitted(NamedTuple):
-    tasks: Tasks
-    spacing: Spacing | None  # the commonest among all series
-    shards: list[Any]  # a Delayed for each
+_PATH_BYTES = 4096  # that Dask takes to describe a column
 
 
 @public("sk_flhsions.distributed")
@@ -104,7 +102,7 @@ class DaskForecaster(Versioned):
         self.target_col = target_col
         self.regressor_cols = regressor_cols
         self.n_shards = n_shards
-        self._fitted: _Fitted | None = None
+        self._fitted: graphs.Fitted | None = None
 
     def fit(self, data: Any) -> Self:
         """Learn ``data`` from a blank state, and wait until that is done.
@@ -119,8 +117,8 @@ class DaskForecaster(Versioned):
         self
         """
         tasks = self._plan(data)
-        blank = _Fitted(tasks, None, [None] * tasks.layout.n_shards)
-        fitted, censuses = _learn(blank, data)
+        blank = graphs.Fitted(tasks, None, [None] * tasks.layout.n_shards)
+        fitted, censuses = graphs.learn(blank, data)
         if not any(census.observed for census in censuses):
             has_rows = any(census.rows for census in censuses)
             cause = f"Column {self.target_col!r} is all NaN" if has_rows else None
@@ -145,7 +143,7 @@ class DaskForecaster(Versioned):
         -------
         self
         """
-        fitted, censuses = _learn(self._check_fitted(), data)
+        fitted, censuses = graphs.learn(self._check_fitted(), data)
         if any(census.rows for census in censuses):
             self._fitted = fitted
         else:
@@ -170,28 +168,103 @@ class DaskForecaster(Versioned):
             The id and time columns and ``forecast``, then ``lower`` and ``upper``. It
             is lazy, has a partition for each shard, and ignores later updates.
         """
-        tasks, spacing, shards = self._check_fitted()
+        fitted = self._check_fitted()
         horizon, coverage = read_horizon(fh), check_coverage(coverage)
-        layout, meta = tasks.layout, tasks.no_forecasts(coverage)
-        parts = [None] * len(shards)
-        if X is not None:
-            if not layout.regressors:
-                raise ValueError(
-                    "X was given, but the forecaster was fitted without regressors. "
-                    "Name them in regressor_cols, or leave X out."
-                )
-            parts = routing.route(X, layout, layout.regressors, "X").to_delayed()
-        elif layout.regressors and is_in_steps(horizon) and max(horizon) > 0:
-            raise ValueError(
-                f"X is missing. Pass the regressors {layout.regressors} for every "
-                "series and time to forecast."
-            )
-        task = partial(Tasks.predict, fh=horizon, coverage=coverage, spacing=spacing)
-        forecasts = _each(task, "predict", _shared(tasks), shards, parts)
-        return import_extra("dask.dataframe", "dask").from_delayed(forecasts, meta)
+        meta = fitted.tasks.no_forecasts(coverage)
+        return graphs.ahead(fitted, Tasks.predict, meta, horizon, X, coverage=coverage)
 
-    def backtest(self, data: Any, fh: Any, coverage: float | None = None) -> Any:
-        """Forecast from every row of ``data``, starting from a blank state.
+    def simulate(
+        self, fh: Any, X: Any = None, n_paths: int = 1000, random_state: Any = None
+    ) -> Any:
+        """Draw possible futures of each series.
+
+        Parameters
+        ----------
+        fh : int, list or ForecastingHorizon
+            The steps or times to forecast. An integer n means 1 to n.
+        X : dask.dataframe.DataFrame, optional
+            The id, time and regressor columns at those times, if there are regressors.
+        n_paths : int, default=1000
+            The number of paths.
+        random_state : int, numpy.random.Generator or RandomState, optional
+            An integer gives the paths that it gives locally, whatever the shards.
+
+        Returns
+        -------
+        dask.dataframe.DataFrame
+            A lazy table of the id and time columns, and a column for each path,
+            numbered from 0. It has the same paths each time that it is computed.
+
+        Examples
+        --------
+        >>> import dask.dataframe as dd
+        >>> import pandas as pd
+        >>> from sk_flhsions import FLHSIONSForecaster
+        >>> rows = pd.DataFrame({"id": "a", "time": range(30), "y": 5.0})
+        >>> model = DaskForecaster(FLHSIONSForecaster()).fit(dd.from_pandas(rows, 1))
+        >>> model.simulate(fh=1, n_paths=2).compute().round()
+          id  time    0    1
+        0  a    30  5.0  5.0
+        """
+        fitted, horizon = self._check_fitted(), read_horizon(fh)
+        count, seed = check_integer("n_paths", n_paths, 1), read_seed(random_state)
+        check_result(
+            "The paths of one series", count * (_PATH_BYTES + 8 * len(horizon))
+        )
+        meta = fitted.tasks.no_rows(range(count))
+        return graphs.ahead(
+            fitted, Tasks.simulate, meta, horizon, X, n_paths=count, seed=seed
+        )
+
+    def predict_total(
+        self,
+        fh: Any,
+        X: Any = None,
+        alpha: float | Sequence[float] = (0.05, 0.5, 0.95),
+    ) -> Any:
+        """Forecast each series' sum over ``fh``.
+
+        Parameters
+        ----------
+        fh : int, list or ForecastingHorizon
+            The steps or times to add up. An integer n means 1 to n.
+        X : dask.dataframe.DataFrame, optional
+            The id, time and regressor columns at those times, if there are regressors.
+        alpha : float or sequence of float, default=(0.05, 0.5, 0.95)
+            The levels of the quantiles.
+
+        Returns
+        -------
+        dask.dataframe.DataFrame
+            A lazy table with a row for each series: the id columns, ``mean`` and each
+            alpha.
+
+        Examples
+        --------
+        >>> import dask.dataframe as dd
+        >>> import pandas as pd
+        >>> from sk_flhsions import FLHSIONSForecaster
+        >>> rows = pd.DataFrame({"id": "a", "time": range(30), "y": 5.0})
+        >>> model = DaskForecaster(FLHSIONSForecaster()).fit(dd.from_pandas(rows, 1))
+        >>> model.predict_total(fh=7, alpha=0.5).compute().round()
+          id  mean   0.5
+        0  a  35.0  35.0
+        """
+        fitted = self._check_fitted()
+        horizon, levels = read_horizon(fh), check_levels(alpha)
+        meta = fitted.tasks.no_totals(levels)
+        return graphs.ahead(fitted, Tasks.predict_total, meta, horizon, X, alpha=levels)
+
+    def backtest(
+        self,
+        data: Any,
+        fh: Any,
+        coverage: float | None = None,
+        start: Any = None,
+        stride: int = 1,
+        alpha: float | Sequence[float] | None = None,
+    ) -> Any:
+        """Forecast from the rows of ``data`` in turn, starting from a blank state.
 
         The forecaster need not be fitted, and is left as it was.
 
@@ -203,13 +276,16 @@ class DaskForecaster(Versioned):
             The steps ahead, counted in a series' rows. An integer n means 1 to n.
         coverage : float, optional
             The probability of an interval around each forecast, such as 0.8.
+        start, stride, alpha : optional
+            The first origin, the rows between origins, and the levels of quantiles, as
+            in :meth:`sk_flhsions.FLHSIONSForecaster.backtest`.
 
         Returns
         -------
         dask.dataframe.DataFrame
             A lazy table with a row for each origin and step whose target lies in
             ``data``. It has the id columns, ``cutoff``, ``step``, the time and target
-            columns and ``forecast``, then ``lower`` and ``upper``.
+            columns and ``forecast``, then ``lower`` and ``upper``, then each alpha.
 
         Examples
         --------
@@ -224,19 +300,13 @@ class DaskForecaster(Versioned):
         1  a       0     2     2  5.0       5.0
         2  a       1     1     2  5.0       5.0
         """
-        horizon, coverage = read_horizon(fh), check_coverage(coverage)
-        check_steps_ahead(horizon)
-        tasks = self._plan(data)
-        meta, parts = tasks.no_backtest(coverage), _route(tasks, data).to_delayed()
-        spacing, shared = None, _shared(tasks)
-        if tasks.layout.timeline.is_timed:
-            counts = _each(
-                Tasks.survey, "survey", shared[:_SURVEYED], parts[:_SURVEYED]
-            )
-            columns = ([one] for one in (shared[0], *counts))
-            (spacing,) = _each(Tasks.commonest, "spacing", *columns)
-        task = partial(Tasks.backtest, fh=horizon, coverage=coverage)
-        tables = _each(task, "backtest", shared, parts, [spacing] * len(parts))
+        plan, tasks = Plan.of(fh, coverage, start, stride, alpha), self._plan(data)
+        if start is not None:
+            read_start(start, tasks.layout.timeline)
+        meta, parts = tasks.no_backtest(plan), graphs.route(tasks, data).to_delayed()
+        shared, spacings = graphs.survey(tasks, parts)
+        task = partial(Tasks.backtest, plan=plan)
+        tables = graphs.each(task, "backtest", shared, parts, spacings)
         return import_extra("dask.dataframe", "dask").from_delayed(tables, meta)
 
     def save(
@@ -276,11 +346,11 @@ class DaskForecaster(Versioned):
         bare._fitted = fitted._replace(shards=[])
         settings = freeze(bare.__getstate__())
         save, numbers = Save.begin(folder, storage_options), range(len(fitted.shards))
-        writes = _each(save.write, "save", numbers, fitted.shards)
+        writes = graphs.each(save.write, "save", numbers, fitted.shards)
         written = import_extra("dask", "dask").compute(*writes)
         sizes, checksums = map(list, zip(*written, strict=True))
         save.finish(settings, sizes, checksums)
-        shards = _each(save.read, "load", numbers, checksums)
+        shards = graphs.each(save.read, "load", numbers, checksums)
         self._fitted = fitted._replace(shards=shards)
 
     @classmethod
@@ -306,7 +376,7 @@ class DaskForecaster(Versioned):
         """
         save = Save.latest(folder, storage_options)
         version, settings, checksums = save.open()
-        shards = _each(save.read, "load", range(len(checksums)), checksums)
+        shards = graphs.each(save.read, "load", range(len(checksums)), checksums)
         if version == 1:
             state = format_1.read_settings(settings, shards)
         else:
@@ -349,10 +419,10 @@ class DaskForecaster(Versioned):
             timeline = Timeline.from_plain(own["layout"]["timeline"])
             layout = routing.Layout(**{**own["layout"], "timeline": timeline})
             tasks = Tasks(layout, own["n_jobs"], own["blank"])
-            saved["_fitted"] = _Fitted(tasks, own["spacing"], own["shards"])
+            saved["_fitted"] = graphs.Fitted(tasks, own["spacing"], own["shards"])
         return saved
 
-    def _check_fitted(self) -> _Fitted:
+    def _check_fitted(self) -> graphs.Fitted:
         if self._fitted is None:
             raise NotFittedError(
                 "This DaskForecaster has not been fitted. Call fit or load first."
@@ -381,44 +451,6 @@ class DaskForecaster(Versioned):
             check_integer("n_shards", n_shards, 1, _MAX_SHARDS),
         )
         return Tasks.of(self.forecaster, layout)
-
-
-def _route(tasks: Tasks, data: Any) -> Any:
-    layout = tasks.layout
-    return routing.route(data, layout, [layout.target, *layout.regressors], "data")
-
-
-def _learn(fitted: _Fitted, data: Any) -> tuple[_Fitted, list[Census]]:
-    """Return the state after ``data``, held by Dask, and each shard's census."""
-    dask, (tasks, spacing, before) = import_extra("dask", "dask"), fitted
-    parts, shards = _route(tasks, data).to_delayed(), list(before)
-    censuses: dict[int, Census] = {}
-    # A shard of sparse dates may be refused until the others have shown the calendar.
-    for learn in [Tasks.try_to_learn] * tasks.layout.timeline.is_timed + [Tasks.learn]:
-        left = [number for number in range(len(shards)) if number not in censuses]
-        task = partial(learn, spacing=spacing)
-        columns = ([own[n] for n in left] for own in (_shared(tasks), before, parts))
-        pairs = _each(task, "learn", *columns)
-        held = dask.persist(*(pair[side] for pair in pairs for side in (0, 1)))
-        results = zip(left, held[::2], dask.compute(*held[1::2]), strict=True)
-        for number, shard, census in results:
-            if census is not None:
-                shards[number], censuses[number] = shard, census
-        spacing = tasks.commonest(*(c.spacings for c in censuses.values())) or spacing
-    return _Fitted(tasks, spacing, shards), list(censuses.values())
-
-
-def _shared(tasks: Tasks) -> list[Any]:
-    """Return ``tasks`` for each shard, as one node, so that a library is sent once."""
-    node = import_extra("dask", "dask").delayed(tasks, pure=False, traverse=False)
-    return [node] * tasks.layout.n_shards
-
-
-def _each(function: Any, name: str, *arguments: Sequence[Any]) -> list[Any]:
-    """Return a delayed call of ``function`` for each shard."""
-    delayed = import_extra("dask", "dask").delayed
-    task = delayed(function, name=f"flhsions-{name}", pure=False)
-    return [task(*own) for own in zip(*arguments, strict=True)]
 
 
 def _as_list(columns: str | Sequence[str] | None) -> list[Any]:

@@ -9,6 +9,7 @@ between shards, as a *spacing*.
 
 import pickle
 from collections import Counter
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
@@ -17,8 +18,8 @@ import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
 from sk_flhsions._extras import import_extra
-from sk_flhsions._forecasting import answers, calls
-from sk_flhsions._forecasting.backtest import backtest
+from sk_flhsions._forecasting import answers, calls, joint, scores
+from sk_flhsions._forecasting.backtest import Plan, backtest
 from sk_flhsions._forecasting.batch import Execution
 from sk_flhsions._forecasting.intake import admit, lend_spacing
 from sk_flhsions._forecasting.panel import Panel
@@ -108,40 +109,96 @@ class Tasks:
         spacing: Spacing | None,
     ) -> pd.DataFrame:
         """Forecast a shard's series, with the regressors in ``rows``."""
-        panel, layout = self._thaw(shard, spacing), self.layout
-        empty = self.no_forecasts(coverage)
+        panel, empty = self._thaw(shard, spacing), self.no_forecasts(coverage)
         if len(panel.records) == 0:
             return empty
-        X = None if rows is None else _table(layout, rows, layout.regressors, "X")
+        X = self._future(rows)
         readout = answers.mean_and_interval(coverage, panel.setup.model.bounds)
         names = empty.columns[-readout.width :]
-        frame = calls.forecast(panel, fh, X, self._execution, readout, names)
-        levels = map(frame.index.get_level_values, range(frame.index.nlevels))
-        return _like(empty, [*levels, *frame.to_numpy().T])
+        return _long(
+            empty, calls.forecast(panel, fh, X, self._execution, readout, names)
+        )
+
+    def simulate(
+        self,
+        shard: bytes,
+        rows: pd.DataFrame | None,
+        fh: ForecastingHorizon,
+        n_paths: int,
+        seed: int,
+        spacing: Spacing | None,
+    ) -> pd.DataFrame:
+        """Draw paths of a shard's series, with the regressors in ``rows``."""
+        panel, empty = self._thaw(shard, spacing), self.no_rows(range(n_paths))
+        if len(panel.records) == 0:
+            return empty
+        X = self._future(rows)
+        return _long(
+            empty, joint.simulate(panel, fh, X, self._execution, n_paths, seed)
+        )
+
+    def predict_total(
+        self,
+        shard: bytes,
+        rows: pd.DataFrame | None,
+        fh: ForecastingHorizon,
+        alpha: list[float],
+        spacing: Spacing | None,
+    ) -> pd.DataFrame:
+        """Forecast the sums of a shard's series, with the regressors in ``rows``."""
+        panel, empty = self._thaw(shard, spacing), self.no_totals(alpha)
+        if len(panel.records) == 0:
+            return empty
+        X = self._future(rows)
+        return _long(empty, joint.totals(panel, fh, X, self._execution, alpha))
 
     def backtest(
-        self,
-        rows: pd.DataFrame,
-        spacing: Spacing | None,
-        fh: ForecastingHorizon,
-        coverage: float | None,
+        self, rows: pd.DataFrame, spacing: Spacing | None, plan: Plan
     ) -> pd.DataFrame:
         """Backtest the series in ``rows``."""
         if len(rows) == 0:
-            return self.no_backtest(coverage)
+            return self.no_backtest(plan)
         blank, (y, X) = self._thaw(None, spacing), _read(self.layout, rows)
-        table = backtest(blank, y, fh, X, coverage, self._execution)
-        return _like(self.no_backtest(coverage), [table[c].array for c in table])
+        table = backtest(blank, y, X, plan, self._execution)
+        return _like(self.no_backtest(plan), [table[c].array for c in table])
+
+    def score(
+        self,
+        rows: pd.DataFrame,
+        spacing: Spacing | None,
+        table: pd.DataFrame,
+        by: list[Any],
+        attrs: dict[Any, Any],
+    ) -> pd.DataFrame:
+        """Return the sums behind the scores of ``table``, a backtest of ``rows``."""
+        if len(table) == 0:
+            return pd.DataFrame()
+        if len(rows) == 0:
+            raise ValueError(
+                "table has a series that y does not. Pass the y that was backtested."
+            )
+        y = _table(self.layout, rows, [self.layout.target], "y")
+        return scores.add_up(table, *admit(self._thaw(None, spacing), y), by, attrs)
+
+    def no_rows(self, results: Iterable[Any]) -> pd.DataFrame:
+        """Return a table of ``results`` by series and time, with no rows."""
+        return self._empty([(self.layout.time, self.layout.timeline.dtype)], results)
 
     def no_forecasts(self, coverage: float | None) -> pd.DataFrame:
         """Return the table of forecasts, with no rows."""
-        return self._empty([(self.layout.time, self.layout.timeline.dtype)], coverage)
+        return self.no_rows(["forecast", *["lower", "upper"] * (coverage is not None)])
 
-    def no_backtest(self, coverage: float | None) -> pd.DataFrame:
+    def no_totals(self, alpha: list[float]) -> pd.DataFrame:
+        """Return the table of totals, with no rows."""
+        return self._empty([], ["mean", *alpha])
+
+    def no_backtest(self, plan: Plan) -> pd.DataFrame:
         """Return the table of a backtest, with no rows."""
         layout, dtype = self.layout, self.layout.timeline.dtype
         columns = [("cutoff", dtype), ("step", "int64"), (layout.time, dtype)]
-        return self._empty([*columns, (layout.target, "float64")], coverage)
+        empty = self._empty(columns, [layout.target, *plan.results])
+        empty.attrs = plan.notes(self._thaw(None, None).setup.sp)
+        return empty
 
     @property
     def _execution(self) -> Execution:
@@ -159,18 +216,25 @@ class Tasks:
             return panel
         return lend_spacing(panel, panel.timeline.following(spacing))
 
+    def _future(self, rows: pd.DataFrame | None) -> Table | None:
+        layout = self.layout
+        return None if rows is None else _table(layout, rows, layout.regressors, "X")
+
     def _empty(
-        self, middle: list[tuple[str, Any]], coverage: float | None
+        self, middle: list[tuple[str, Any]], results: Iterable[Any]
     ) -> pd.DataFrame:
-        results = ["forecast"] if coverage is None else ["forecast", "lower", "upper"]
-        columns = [*self.layout.keys.items(), *middle, *((c, float) for c in results)]
-        name, count = Counter(name for name, _ in columns).most_common(1)[0]
+        columns = [*self.layout.keys.items(), *middle]
+        numbers = pd.DataFrame(columns=pd.Index(results, dtype=object), dtype=float)
+        name, count = Counter([*(c for c, _ in columns), *numbers]).most_common(1)[0]
         if count > 1:
             raise ValueError(
                 f"The result has a column {name!r} of its own. Rename that column of "
                 "the data."
             )
-        return pd.DataFrame({name: pd.Series(dtype=dtype) for name, dtype in columns})
+        labels = pd.DataFrame({name: pd.Series(dtype=dtype) for name, dtype in columns})
+        return pd.concat([labels, numbers], axis=1).set_axis(
+            [*labels, *numbers], axis=1
+        )
 
 
 def _freeze_shard(panel: Panel) -> bytes:
@@ -209,6 +273,15 @@ def _duplicates(layout: Layout, label: tuple[Any, ...], name: str) -> ValueError
     )
 
 
+def _long(empty: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:
+    """Return ``frame`` with its index as columns, named and typed as in ``empty``."""
+    depth = frame.index.nlevels
+    levels = list(map(frame.index.get_level_values, range(depth)))
+    parts = _like(empty.iloc[:, :depth], levels), frame.reset_index(drop=True)
+    return pd.concat(parts, axis=1, ignore_index=True).set_axis(empty.columns, axis=1)
+
+
 def _like(empty: pd.DataFrame, columns: list[Any]) -> pd.DataFrame:
     frame = pd.DataFrame(dict(zip(empty.columns, columns, strict=True)), copy=False)
+    frame.attrs = empty.attrs
     return frame.astype(empty.dtypes)

@@ -74,3 +74,30 @@ def test_without_skpro_the_error_names_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "skpro", None)
     with pytest.raises(ImportError, match="skpro"):
         FLHSIONSForecaster().fit(series()).predict_proba(1)
+
+
+def test_a_joint_sample_is_a_path_of_each_series():
+    walks = pd.DataFrame(np.random.default_rng(0).normal(size=(300, 2)).cumsum(axis=0))
+    forecaster = FLHSIONSForecaster().fit(walks, fh=[1, 8, 9])
+    law, apart = (forecaster.predict_proba(marginal=flag) for flag in (False, True))
+    pd.testing.assert_frame_equal(law.quantile(LEVELS), apart.quantile(LEVELS))
+    np.random.seed(0)  # noqa: NPY002
+    cells = law.iloc[[2, 1]].sample(1000).to_numpy().reshape(1000, 4)
+    expected = np.corrcoef(forecaster.simulate(random_state=0)[0])[1, 2]
+    assert expected > 0.7
+    assert np.corrcoef(cells.T)[0] == pytest.approx([1, 0, expected, 0], abs=0.1)
+    assert law.sample().index.equals(law.index)
+    assert law.iat[1, 0].ppf(0.9) == apart.iat[1, 0].ppf(0.9)
+
+
+@pytest.mark.parametrize("marginal", [True, False])
+def test_a_law_of_no_rows(marginal):
+    law = FLHSIONSForecaster().fit(series()).predict_proba(3, marginal=marginal).head(0)
+    assert law.shape == law.mean().shape == law.sample().shape == (0, 1)
+
+
+def test_the_density_does_not_depend_on_the_level():
+    law = FLHSIONSForecaster().fit(series()).predict_proba(1).iat[0, 0]
+    raised = type(law)(law.knots + 1e10, law.bounds)
+    for value in law.ppf(0.03), law.ppf(0.45), law.ppf(0.85):
+        assert raised.pdf(value + 1e10) == pytest.approx(law.pdf(value), rel=1e-3)

@@ -1,0 +1,71 @@
+"""Paths, totals, scores and anomalies on Dask are those that a local model gives."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from sk_flhsions import FLHSIONSForecaster, score_backtest
+from sk_flhsions.distributed import DaskForecaster
+from tests.forecaster.helpers import assert_close, panel
+
+dd = pytest.importorskip("dask.dataframe")
+DATA = panel((60, 57, 54), sp=7).assign(x=np.random.default_rng(0).normal(size=171))
+IS_PAST = DATA.index.get_level_values("date") < "2024-02-25"
+PAST, FUTURE = DATA[IS_PAST], DATA[~IS_PAST]
+
+
+def spread(frame):
+    return dd.from_pandas(frame.reset_index().sample(frac=1, random_state=0), 2)
+
+
+@pytest.fixture(scope="module")
+def local():
+    return FLHSIONSForecaster(sp=7).fit(PAST["y"], PAST[["x"]])
+
+
+@pytest.fixture(scope="module")
+def model(local):
+    names = {"id_col": "shop", "time_col": "date", "regressor_cols": "x"}
+    return DaskForecaster(local, n_shards=5, **names).fit(spread(PAST))
+
+
+def assert_same(lazy, expected):
+    found = lazy.compute()
+    pd.testing.assert_series_equal(found.dtypes, lazy.dtypes)
+    found = found.set_index(expected.index.names).sort_index()
+    assert found.index.tolist() == expected.index.tolist()
+    assert found.columns.tolist() == expected.columns.tolist()
+    assert_close(found.astype(float), expected.astype(float))
+
+
+def test_paths_and_totals(model, local):
+    X, lazy = FUTURE[["x"]], spread(FUTURE)
+    assert_same(model.simulate(4, lazy, 5, 3), local.simulate(4, X, 5, 3))
+    assert_same(model.predict_total(4, lazy), local.predict_total(4, X))
+    assert_close(
+        model.predict_total(4, lazy)[0.95].sum().compute(),
+        local.predict_total(4, X)[0.95].sum(),
+    )
+    paths = model.simulate(4, lazy, 2)
+    pd.testing.assert_frame_equal(paths.compute(), paths.compute())
+
+
+@pytest.mark.parametrize("by", ["step", ["shop", "step"], None], ids=str)
+def test_a_backtest_and_its_scores(model, local, by):
+    options = {"coverage": 0.8, "start": "2024-02-01", "stride": 3, "alpha": [0.2, 0.9]}
+    table = local.backtest(DATA["y"], 2, DATA[["x"]], **options)
+    lazy = model.backtest(spread(DATA), 2, **options)
+    renamed = table.rename(columns={"time": "date"})
+    assert_same(lazy, renamed.set_index(["shop", "cutoff", "step", "date"]))
+    expected = score_backtest(table, DATA["y"], by)
+    assert_close(score_backtest(lazy, spread(DATA), by), expected)
+    assert_close(score_backtest(lazy.compute(), DATA["y"], by), expected)
+
+
+def test_bad_arguments_are_refused_at_once(model):
+    with pytest.raises(ValueError, match="X is missing"):
+        model.predict_total(3)
+    with pytest.raises(ValueError, match="past the limit"):
+        model.simulate(3, spread(FUTURE), 10**9)
+    with pytest.raises(ValueError, match="start must be"):
+        model.backtest(spread(DATA), 1, start="soon")
