@@ -14,13 +14,14 @@ from sk_flhsions._engine.forecast.rows import Rows
 from sk_flhsions._engine.forecast.state import State
 from sk_flhsions._extras import import_extra
 from sk_flhsions._forecasting import history
+from sk_flhsions._forecasting.checkpoints import Checkpoint, due_step
 from sk_flhsions._forecasting.holiday_columns import holiday_columns
 from sk_flhsions._forecasting.panel import Panel, Record, remembered
 from sk_flhsions._forecasting.runs import ends, sort_keys, spans
 from sk_flhsions._limits import MAX_PANEL_BYTES, check_bytes
 from sk_flhsions._typing import Flags, Floats, Ints
 
-_NEW = None, None, (), 0, -1, -1, -1  # the record of a series yet to be placed
+_NEW = None, None, (), 0, -1, -1, -1, None  # the record of a series yet to be placed
 
 
 class Execution(NamedTuple):
@@ -57,7 +58,9 @@ class Batch:
         )
         fields = list(zip(*records, strict=True)) or [()] * len(_NEW)
         self.states, self.grids, self.histories = map(list, fields[:3])
-        self.rows, self.seen, self.filled, self.cutoffs = np.array(fields[3:], np.int64)
+        tallies = np.array(fields[3:-1], np.int64)
+        self.rows, self.seen, self.filled, self.cutoffs = tallies
+        self.checkpoints: list[Checkpoint | None] = list(fields[-1])
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -69,7 +72,8 @@ class Batch:
         tallies = (
             a.tolist() for a in (self.rows, self.seen, self.filled, self.cutoffs)
         )
-        fields = zip(self.states, self.grids, self.histories, *tallies, strict=True)
+        columns = self.states, self.grids, self.histories, *tallies, self.checkpoints
+        fields = zip(*columns, strict=True)
         numbers, panel = self.numbers.tolist(), self.panel
         records = panel.records.replaced(numbers, map(Record._make, fields))
         stamps = self.stamps(np.arange(len(self)), self.cutoffs)
@@ -165,16 +169,47 @@ class Batch:
 
     def learn(self, rows: Rows, execution: Execution) -> None:
         """Take in rows that come after their series' last values."""
-        self.run(rows, execution)
-        observed = rows.observed()
+        observed, filled = rows.observed(), self.filled.copy()
         last = ends(observed.series)
-        self.filled[observed.series[last]] = observed.times[last]
+        filled[observed.series[last]] = observed.times[last]
+        ready = self.for_engine(observed)
+        self._check_size(ready.observed())
+        if self.setup.revision_window:
+            due = due_step(filled, self.setup.revision_window)
+            is_early = observed.times <= due[observed.series]
+            self._run(ready.select(is_early), execution)
+            self.move_checkpoints(due, execution)
+            ready = ready.select(~is_early)
+        self._run(ready, execution)
+        self.filled[:] = filled
         self._remember(rows)
         self.move(rows.series, rows.times)
 
-    def run(self, rows: Rows, execution: Execution) -> None:
-        """Have the states learn the values of ``rows``."""
-        model, rows = self.setup.model, self.for_engine(rows.observed()).observed()
+    def move_checkpoints(self, due: Ints, execution: Execution) -> None:
+        """Move each checkpoint forward to its ``due`` step.
+
+        A state that has learnt nothing later serves as it is. Otherwise the checkpoint
+        learns the rows in between, from the history.
+        """
+        steps = np.array(
+            [own.step if own else -1 for own in self.checkpoints], np.int64
+        )
+        states = {one: self.states[one] for one in np.flatnonzero(due > steps).tolist()}
+        behind = np.flatnonzero((due > steps) & (due < self.filled))
+        if len(behind):
+            for series in behind.tolist():
+                own = self.checkpoints[series]
+                states[series] = own.state if own else self.blank(series)
+            rows = self.kept_rows(behind, steps[behind])
+            rows = self.for_engine(rows.select(rows.times <= due[rows.series]))
+            run = self.setup.model.run
+            states |= run(states, rows.observed(), threads=execution.threads).states
+        for series, state in states.items():
+            self.checkpoints[series] = Checkpoint(state, int(due[series]))
+
+    def _check_size(self, rows: Rows) -> None:
+        """Refuse values that would take the states past a limit."""
+        model = self.setup.model
         self.check_lengths(rows)
         size = sum(
             model.layout(self.states[series].layout.room.periods, length).size
@@ -182,10 +217,14 @@ class Batch:
         )
         check_bytes(
             f"The state of {len(self):,} series",
-            size,
+            2 * size if self.setup.revision_window else size,
             MAX_PANEL_BYTES,
             "Split the panel, or use DaskForecaster.",
         )
+
+    def _run(self, rows: Rows, execution: Execution) -> None:
+        """Have the states learn the values of rows that are ready for the engine."""
+        model, rows = self.setup.model, rows.observed()
         with execution.watching(len(rows.times)) as advance:
             result = model.run(
                 self.states, rows, threads=execution.threads, advance=advance

@@ -10,10 +10,11 @@ from sk_flhsions._forecasting import shortcut
 from sk_flhsions._forecasting.answers import MEAN, Readout, answer, peak_bytes
 from sk_flhsions._forecasting.batch import Batch, Execution
 from sk_flhsions._forecasting.horizon import ask_ahead, find_targets, read_future
-from sk_flhsions._forecasting.intake import admit, continued, is_new
+from sk_flhsions._forecasting.intake import continued, gather, is_new, place
 from sk_flhsions._forecasting.output import label_forecasts, label_steps
 from sk_flhsions._forecasting.panel import Panel
 from sk_flhsions._forecasting.regressors import read_regressors, with_features
+from sk_flhsions._forecasting.revisions import reopen
 from sk_flhsions._inputs.table import Container, Table, read_table
 from sk_flhsions._limits import check_result
 
@@ -38,14 +39,18 @@ def update(
 
     If it is then to be asked for ``fh``, the limits on that are checked first.
     """
-    batch, rows = admit(panel, y)
+    batch, rows = gather(panel, y)
+    is_back = np.zeros(len(rows.series), bool)
+    if learns and panel.setup.revision_window:
+        rows, is_back = reopen(batch, rows, X)
+    rows = place(batch, rows, y.resample)
     batch.move(rows.series, rows.times)
     if fh is not None:
         check_forecast(batch.panel, fh, MEAN, execution)
         find_targets(batch, fh, np.arange(len(batch)), batch.cutoffs)
     wanted = is_new(batch, rows) & bool(learns)
     new = rows if wanted.all() else rows.select(wanted)
-    batch.learn(with_features(batch, X, new), execution)
+    batch.learn(with_features(batch, X, new, is_back[wanted]), execution)
     return batch.commit()
 
 

@@ -36,12 +36,21 @@ def appended(history: Tables, table: Floats) -> Tables:
     return (*history, table)
 
 
-def recent(history: Tables, table: Floats, lag: int) -> Tables:
-    """Return the last rows of the same, if its last value is ``lag`` steps back."""
-    size = _RECENT + min(lag, _AWAITED)
+def recent(history: Tables, table: Floats, filled: int, reach: int) -> Tables:
+    """Return the last rows of the same, whose last value is at the step ``filled``.
+
+    Those of the ``reach`` steps up to that value are always among them.
+    """
+    lag = int(table[-1, STEP]) - filled
+    size = _RECENT + reach + min(lag, _AWAITED)
     if len(table) >= size:
-        return (table[-size:].copy(),)
-    return (np.concatenate((*history, table))[-size:],)
+        last = table[-size:].copy()
+    else:
+        last = np.concatenate((*history, table))[-size:]
+    if not reach or lag <= _AWAITED:
+        return (last,)
+    stop = min(filled, last[0, STEP] - 1)
+    return (np.concatenate((*between((*history, table), filled - reach, stop), last)),)
 
 
 def filled_in(history: Tables, table: Floats) -> tuple[Tables, Floats, int]:

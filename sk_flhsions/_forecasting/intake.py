@@ -39,6 +39,12 @@ def admit(panel: Panel, y: Table) -> tuple[Batch, Rows]:
 
     The rows have no features yet.
     """
+    batch, given = gather(panel, y)
+    return batch, place(batch, given, y.resample)
+
+
+def gather(panel: Panel, y: Table) -> tuple[Batch, Rows]:
+    """Return the same before the rows are placed, so that their times are stamps."""
     registry, cells = panel.registry.admit(y)
     numbers, places = np.unique(cells, return_inverse=True)
     series = places.reshape(cells.shape).T.take(y.instances, axis=1).ravel()
@@ -50,8 +56,14 @@ def admit(panel: Panel, y: Table) -> tuple[Batch, Rows]:
         series, stamps, values = series[order], stamps[order], values[order]
     timeline = panel.timeline.declaring(y.times)
     batch = Batch(replace(panel, registry=registry, timeline=timeline), numbers)
-    late = _find_late(batch, series, stamps, values)
-    steps = _place(batch, series, stamps, late, y.resample)
+    return batch, Rows(series, stamps, values, np.empty((len(series), 0)))
+
+
+def place(batch: Batch, given: Rows, resample: str) -> Rows:
+    """Return gathered rows with steps for times, and give the batch their grids."""
+    panel, numbers, timeline = batch.panel, batch.numbers, batch.panel.timeline
+    late = _find_late(batch, given.series, given.times, given.values)
+    steps = _place(batch, given.series, given.times, late, resample)
     if batch.panel.timeline.usual != timeline.usual:
         batch.panel = lend_spacing(batch.panel, batch.panel.timeline, numbers)
     if panel.setup.holidays is not None:
@@ -59,7 +71,7 @@ def admit(panel: Panel, y: Table) -> tuple[Batch, Rows]:
         warn_of_long_rows(
             timeline, batch.grids[known:], lambda new: batch.describe(known + new)
         )
-    return batch, Rows(series, steps, values, np.empty((len(steps), 0)))
+    return given._replace(times=steps)
 
 
 def lend_spacing(panel: Panel, timeline: Timeline, done: Ints = _NONE) -> Panel:
@@ -76,11 +88,12 @@ def is_new(batch: Batch, rows: Rows) -> Flags:
     new = rows.times > batch.filled[rows.series]
     given = ~np.isnan(rows.values)
     if not new.all():
-        _warn_of_revisions(batch, rows.select(~new & given))
+        warn_of_revisions(batch, rows.select(~new & given))
     return new & (given | (rows.times > batch.seen[rows.series]))
 
 
-def _warn_of_revisions(batch: Batch, old: Rows) -> None:
+def warn_of_revisions(batch: Batch, old: Rows) -> None:
+    """Warn if any of these values, which will not be learnt, is not the one kept."""
     found, kept, _ = batch.find(old.series, old.times)
     revised = (kept != old.values) & (found | batch.setup.keeps_history)
     if revised.any():
@@ -88,7 +101,8 @@ def _warn_of_revisions(batch: Batch, old: Rows) -> None:
         warnings.warn(
             f"{revised.sum()} past values were revised, first at "
             f"{batch.label(series, step)} in {batch.describe(series)}. They are not "
-            "relearnt: call fit to learn them.",
+            "relearnt: call fit to learn them. update relearns only those in a series' "
+            f"last revision_window steps, which is {batch.setup.revision_window}.",
             stacklevel=5,
         )
 
@@ -175,7 +189,7 @@ def _regrid(
         for grid in {grids[series] for series in afresh.tolist()}
     }
     for series in afresh.tolist():
-        batch.states[series] = blanks[grids[series]]
+        batch.states[series], batch.checkpoints[series] = blanks[grids[series]], None
     shifted = np.union1d(relearn, np.intersect1d(late, changed))
     if len(shifted):
         batch.filled[relearn] = -1

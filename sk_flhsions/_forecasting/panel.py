@@ -9,6 +9,7 @@ import pandas as pd
 from sk_flhsions._engine.forecast.model import Model
 from sk_flhsions._engine.forecast.state import State
 from sk_flhsions._forecasting import history
+from sk_flhsions._forecasting.checkpoints import Checkpoint
 from sk_flhsions._forecasting.history import Tables
 from sk_flhsions._forecasting.pages import Pages
 from sk_flhsions._forecasting.registry import Registry
@@ -28,6 +29,7 @@ class Record(NamedTuple):
     seen: int  # the step of the last of them
     filled: int  # the step of the last that had a value; later ones may still get one
     cutoff: int  # the step from which forecasts start
+    checkpoint: Checkpoint | None = None  # none until a window has passed
 
 
 class Setup(NamedTuple):
@@ -38,6 +40,7 @@ class Setup(NamedTuple):
     keeps_history: bool
     regressors: pd.Index | None  # the columns of X
     holidays: Holidays | None = None
+    revision_window: int = 0
 
     @property
     def width(self) -> int:
@@ -70,7 +73,8 @@ def remembered(
     """
     if setup.keeps_history:
         return history.appended(kept, table), grid
-    kept = history.recent(kept, table, int(table[-1, history.STEP]) - filled)
+    reach = 2 * setup.revision_window  # the checkpoint is less than so far back
+    kept = history.recent(kept, table, filled, reach)
     if grid.odd is not None and history.count(kept) < rows:
-        grid = grid.trimmed(filled)
+        grid = grid.trimmed(filled - reach)
     return kept, grid

@@ -13,7 +13,7 @@ from sk_flhsions._forecasting.intake import continued
 from sk_flhsions._forecasting.panel import Panel
 from sk_flhsions._inputs.table import Table
 from sk_flhsions._limits import check_result
-from sk_flhsions._typing import Floats, Ints
+from sk_flhsions._typing import Flags, Floats, Ints
 
 
 def read_regressors(
@@ -51,10 +51,19 @@ def _numbers_every_row(X: Table, y: Table | None, panel: Panel | None) -> bool:
     return panel.timeline.dtype.kind == "i" and len(X.times) > following
 
 
-def with_features(batch: Batch, X: Table | None, rows: Rows) -> Rows:
-    """Return ``rows`` with their features. A row without a value need have none."""
+def with_features(
+    batch: Batch, X: Table | None, rows: Rows, has_own: Flags | None = None
+) -> Rows:
+    """Return ``rows`` with their features, but for those flagged as having their own.
+
+    A row without a value need have none.
+    """
     needed = ~np.isnan(rows.values)
+    if has_own is not None:
+        needed &= ~has_own
     features = look_up(batch, X, rows.series, rows.times, needed, is_learnt=True)
+    if has_own is not None and has_own.any():
+        features[has_own] = rows.features[has_own]
     return rows._replace(features=features)
 
 
@@ -142,9 +151,8 @@ def _find_rows(batch: Batch, X: Table, series: Ints, stamps: Ints) -> Ints:
     rows = np.where((instances < 0) | (moments < 0), -1, rows)
     if len(absent := np.flatnonzero((rows < 0) & (instances >= 0))) and len(cells):
         timeline, given = batch.panel.timeline, times.to_numpy()
-        slack = np.array([grid.wander(timeline) for grid in batch.grids])[
-            series[absent]
-        ]
+        wanders = [grid.wander(timeline) if grid else 0 for grid in batch.grids]
+        slack = np.array(wanders)[series[absent]]
         rows[absent] = _find_near(X, given, instances[absent], stamps[absent], slack)
     return rows
 

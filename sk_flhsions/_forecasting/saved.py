@@ -4,7 +4,8 @@ Beside the engine's and the calendars' arrays, these have a row for each series:
 ``owners`` (its instance and column), ``rows``, ``seen``, ``filled``, ``cutoff`` and
 ``history.lengths``. ``history.steps``, ``history.values`` and ``history.features``
 hold the series' histories end to end. A pool that runs from Python is under
-``pools/<series>/``, and the library under ``library.``.
+``pools/<series>/``, and the library under ``library.``. Under ``checkpoint.`` are the
+``series`` that have one, its ``steps``, and the states, numbered in that order.
 """
 
 from collections import defaultdict
@@ -18,8 +19,10 @@ from sk_flhsions._engine.forecast.model import Model
 from sk_flhsions._engine.forecast.order import Blueprint
 from sk_flhsions._engine.forecast.own_pool import Pool
 from sk_flhsions._engine.forecast.rows import Rows
+from sk_flhsions._engine.forecast.state import State
 from sk_flhsions._forecasting import history
 from sk_flhsions._forecasting.batch import Batch
+from sk_flhsions._forecasting.checkpoints import Checkpoint
 from sk_flhsions._forecasting.pages import Pages
 from sk_flhsions._forecasting.panel import Panel, Setup
 from sk_flhsions._forecasting.registry import Registry
@@ -48,11 +51,8 @@ def export_panel(panel: Panel) -> dict[str, Any]:
     arrays |= {name: _narrowed(array) for name, array in numbers.items()}
     arrays |= {"history.values": past.values, "history.features": past.features}
     arrays |= engine.export_constants(model.constants)
-    arrays |= engine.export_states(batch.states)
-    for series, state in enumerate(batch.states):
-        if state.pool is not None and state.observed:
-            own = state.pool.export().items()
-            arrays |= {f"pools/{series}/{name}": array for name, array in own}
+    arrays |= _export_states(batch.states)
+    arrays |= flatten({"checkpoint": _export_checkpoints(batch.checkpoints)})
     arrays |= flatten({"library": model.library.export()})
     keys = panel.registry.keys
     return {
@@ -61,6 +61,7 @@ def export_panel(panel: Panel) -> dict[str, Any]:
         "keep_history": setup.keeps_history,
         "regressors": setup.regressors,
         "holidays": None if setup.holidays is None else setup.holidays.source,
+        "revision_window": setup.revision_window,
         "keys": None if keys is None else keys.whole(),
         "columns": panel.registry.columns,
         "timeline": panel.timeline.to_plain(),
@@ -78,14 +79,20 @@ def restore_panel(saved: dict[str, Any]) -> Panel:
         Library.restore(section(arrays, "library")),
     )
     holidays = None if saved.get("holidays") is None else Holidays(saved["holidays"])
+    shared = saved["sp"], saved["keep_history"], saved["regressors"]
     panel = Panel(
-        Setup(model, saved["sp"], saved["keep_history"], saved["regressors"], holidays),
+        Setup(model, *shared, holidays, saved.get("revision_window", 0)),
         Registry.of(saved["keys"], saved["columns"], arrays["owners"]),
         Timeline.from_plain(saved["timeline"]),
         Pages([]),
     )
     batch = Batch(panel, np.arange(len(panel.registry)))
-    batch.states = engine.restore_states(model, arrays, _pools(batch, arrays))
+    batch.states = _restore_states(model, arrays, len(batch))
+    if own := section(arrays, "checkpoint"):
+        numbers, steps = own.pop("series").tolist(), own.pop("steps").tolist()
+        states = _restore_states(model, own, len(numbers))
+        for series, state, step in zip(numbers, states, steps, strict=True):
+            batch.checkpoints[series] = Checkpoint(state, step)
     batch.grids = unpack_grids(saved["spacings"], arrays)
     batch.rows[:], batch.seen[:] = arrays["rows"], arrays["seen"]
     batch.cutoffs[:] = arrays["cutoff"]
@@ -106,8 +113,31 @@ def _narrowed(numbers: Ints) -> Ints:
     return numbers.astype(np.min_scalar_type(-largest - 1))
 
 
-def _pools(batch: Batch, arrays: Arrays) -> list[Pool] | None:
-    blank = batch.setup.model.blank(()).pool
+def _export_states(states: list[State]) -> Arrays:
+    arrays = engine.export_states(states)
+    for series, state in enumerate(states):
+        if state.pool is not None and state.observed:
+            own = state.pool.export().items()
+            arrays |= {f"pools/{series}/{name}": array for name, array in own}
+    return arrays
+
+
+def _export_checkpoints(checkpoints: list[Checkpoint | None]) -> Arrays:
+    held = {series: own for series, own in enumerate(checkpoints) if own}
+    if not held:
+        return {}
+    return _export_states([own.state for own in held.values()]) | {
+        "series": np.array(list(held), np.int64),
+        "steps": np.array([own.step for own in held.values()], np.int64),
+    }
+
+
+def _restore_states(model: Model, arrays: Arrays, count: int) -> list[State]:
+    return engine.restore_states(model, arrays, _pools(model, arrays, count))
+
+
+def _pools(model: Model, arrays: Arrays, count: int) -> list[Pool] | None:
+    blank = model.blank(()).pool
     if blank is None:
         return None
     own: dict[int, Arrays] = defaultdict(dict)
@@ -115,7 +145,7 @@ def _pools(batch: Batch, arrays: Arrays) -> list[Pool] | None:
         if key.startswith("pools/"):
             _, series, name = key.split("/", 2)
             own[int(series)][name] = array
-    return [blank.restored(own[series]) for series in range(len(batch))]
+    return [blank.restored(own[series]) for series in range(count)]
 
 
 def _filled(batch: Batch, past: Rows) -> Ints:

@@ -17,7 +17,7 @@ from sk_flhsions._forecasting.registry import Registry
 from sk_flhsions._inputs.calendars import Timeline, check_periods
 from sk_flhsions._inputs.holidays import check_holidays
 from sk_flhsions._inputs.table import Table
-from sk_flhsions._limits import MAX_DEGREE, MAX_REGRESSORS
+from sk_flhsions._limits import MAX_DEGREE, MAX_HORIZON, MAX_REGRESSORS
 from sk_flhsions.aggregators._lifetimes import SCHEDULES
 from sk_flhsions.learners._protocol import check_learner
 
@@ -46,7 +46,9 @@ def blank_panel(arguments: Any, y: Table, X: Table | None) -> Panel:
     )
     keeps_history = check_flag("keep_history", arguments.keep_history)
     model = Model(blueprint, library=getattr(arguments, "_library", None))
-    setup = Setup(model, sp, keeps_history, None if X is None else X.columns, holidays)
+    window = check_integer("revision_window", arguments.revision_window, 0, MAX_HORIZON)
+    columns = None if X is None else X.columns
+    setup = Setup(model, sp, keeps_history, columns, holidays, window)
     return Panel(setup, Registry.empty(y), timeline, Pages([]))
 
 

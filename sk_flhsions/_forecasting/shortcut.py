@@ -5,6 +5,7 @@ them. For any other, a function here returns None and has changed nothing. So ev
 error and warning comes from the general way.
 """
 
+import operator
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
@@ -15,7 +16,9 @@ from sktime.forecasting.base import ForecastingHorizon
 from sk_flhsions._engine.forecast import driver
 from sk_flhsions._engine.forecast.passes import FEW
 from sk_flhsions._forecasting.answers import Readout
+from sk_flhsions._forecasting.batch import Batch, Execution
 from sk_flhsions._forecasting.categories import encode, is_categorical
+from sk_flhsions._forecasting.checkpoints import due_step
 from sk_flhsions._forecasting.holiday_columns import holidays_at
 from sk_flhsions._forecasting.pages import Pages
 from sk_flhsions._forecasting.panel import Panel, Record, Setup, remembered
@@ -44,7 +47,10 @@ def learn(panel: Panel, y: Any, X: Any) -> Panel | None:
         if not (features and _continues(panel, record, ahead)):
             return None
         records.append(_learnt(panel.setup, record, moments, rows, column, features))
-    return Panel(panel.setup, registry, panel.timeline, Pages([records]))
+    learnt = Panel(panel.setup, registry, panel.timeline, Pages([records]))
+    if not panel.setup.revision_window:
+        return learnt
+    return None if _may_revise(panel, X, stamps) else _with_checkpoints(panel, learnt)
 
 
 def answer(
@@ -196,7 +202,7 @@ def _coded(X: Any, columns: pd.Index, categorical: tuple[int, ...]) -> Any:
 
 def _continues(panel: Panel, record: Record, ahead: range) -> bool:
     """Say whether the next steps are within the limits, and leave the grid alone."""
-    _, grid, _, rows, seen, _, cutoff = record
+    _, grid, _, rows, seen, _, cutoff, _ = record
     if cutoff != seen or (grid.odd and (grid.odd.steps[-1:] > seen).any()):
         return False
     for steps in ahead:
@@ -215,7 +221,7 @@ def _learnt(
     features: Numbers,
 ) -> Record:
     """Return a record after its next rows, whose values are a column of ``given``."""
-    state, grid, kept, rows, seen, filled, _ = record
+    state, grid, kept, rows, seen, filled, _, checkpoint = record
     table, values, width = [], [], setup.width
     for place, row in enumerate(given):
         seen, value = seen + 1, row[column]
@@ -227,4 +233,24 @@ def _learnt(
         rows + len(table),
     )
     kept, grid = remembered(setup, kept, np.array(table, float), grid, rows, filled)
-    return Record(state, grid, kept, rows, seen, filled, seen)
+    return Record(state, grid, kept, rows, seen, filled, seen, checkpoint)
+
+
+def _may_revise(panel: Panel, X: Any, stamps: Stamps | None) -> bool:
+    """Say whether ``X``, which is in order, has rows from before those learnt."""
+    is_labelled = isinstance(X, pd.Series | pd.DataFrame)
+    return is_labelled and (_stamps(panel, X.index) or [])[:1] != (stamps or [])[:1]
+
+
+def _with_checkpoints(before: Panel, panel: Panel) -> Panel | None:
+    """Return the panel that follows ``before``, with any checkpoints due moved."""
+    window, records = panel.setup.revision_window, panel.records
+    due = [due_step(record.filled, window) for record in records]
+    steps = [record.checkpoint.step if record.checkpoint else -1 for record in records]
+    if all(map(operator.le, due, steps)):
+        return panel
+    if any(record.filled < record.seen for record in before.records):
+        return None  # rows that the checkpoint needs may have left the history
+    batch = Batch(panel)
+    batch.move_checkpoints(np.array(due, np.int64), Execution())
+    return batch.commit()
