@@ -83,6 +83,18 @@ def is_categorical(column: pd.Series) -> bool:
     return kind == "string" or _is_declared(column)
 
 
+def find_misread(column: pd.Series) -> str | None:
+    """Say why a column of text should not be taken for categories, if it should not."""
+    if holds_dates(column):
+        return "holds dates."
+    texts = [_text(cell) for cell in column.dropna().unique()]
+    words = [text for text in texts if not _NUMBER.fullmatch(text)]
+    if not texts or 2 * len(words) > len(texts):
+        return None
+    slip = f", and cells such as {words[0]!r}" if words else ""
+    return f"must be numeric or hold categories, but has numbers as text{slip}."
+
+
 def encode(column: pd.Series) -> Floats:
     """Return the code of each cell's category, or NaN where it is missing."""
     places, distinct = pd.factorize(column.values)
@@ -114,21 +126,14 @@ def _read_as_codes(source: Source, places: Collection[int]) -> Table:
 def _check_text(source: Source, place: int) -> None:
     """Refuse text that is dates or mostly numbers, and warn if it seldom repeats."""
     column = source.frame.iloc[:, place]
-    texts = [_text(cell) for cell in column.dropna().unique()]
-    words = [text for text in texts if not _NUMBER.fullmatch(text)]
     where, remedy = f"Column {column.name!r} of X", _advise_declaring(source, place)
-    if holds_dates(column):
-        raise TypeError(f"{where} holds dates. {_advise(source, place)}{remedy}")
-    if texts and 2 * len(words) <= len(texts):
-        slip = f", and cells such as {words[0]!r}" if words else ""
-        raise TypeError(
-            f"{where} must be numeric or hold categories, but has numbers as "
-            f"text{slip}. {_advise(source, place)}{remedy}"
-        )
+    if cause := find_misread(column):
+        raise TypeError(f"{where} {cause} {_advise(source, place)}{remedy}")
+    texts = column.dropna().unique().tolist()
     if len(texts) > max(_MANY, column.count() / 2):
         warnings.warn(
             f"{where} is read as categories, but it has {len(texts):,} different texts "
-            f"in {column.count():,} cells, such as {words[0]!r}. Little can be learnt "
+            f"in {column.count():,} cells, such as {texts[0]!r}. Little can be learnt "
             f"of a category that does not repeat. If they are amounts, convert them to "
             f"numbers. {remedy}",
             stacklevel=6,

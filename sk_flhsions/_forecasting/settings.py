@@ -22,10 +22,13 @@ from sk_flhsions.aggregators._lifetimes import SCHEDULES
 from sk_flhsions.learners._protocol import check_learner
 
 
-def blank_panel(arguments: Any, y: Table, X: Table | None) -> Panel:
+def blank_panel(
+    arguments: Any, y: Table, X: Table | None, coded: tuple[int, ...] = ()
+) -> Panel:
     """Return a panel of no series, for data like ``y`` and ``X``.
 
     ``arguments`` holds the forecaster's arguments as attributes, and any ``_library``.
+    ``coded`` has the columns of ``X`` whose categories are already codes.
     """
     tuning = check_option("tuning", arguments.tuning, ("auto", "theory"))
     sp, width = check_periods(arguments.sp), 0 if X is None else len(X.columns)
@@ -41,7 +44,7 @@ def blank_panel(arguments: Any, y: Table, X: Table | None) -> Panel:
         check_option("aggregator", arguments.aggregator, SCHEDULES),
         tuning == "theory",
         width,
-        check_categories(X),
+        coded or check_categories(X),
         holidays is not None,
     )
     keeps_history = check_flag("keep_history", arguments.keep_history)

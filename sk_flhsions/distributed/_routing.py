@@ -9,6 +9,7 @@ import pandas as pd
 from pandas.api.types import infer_dtype, is_numeric_dtype
 
 from sk_flhsions._extras import import_extra
+from sk_flhsions._forecasting.categories import encode, find_misread
 from sk_flhsions._inputs.advice import advise_dates, spare_key
 from sk_flhsions._inputs.calendars import Timeline
 from sk_flhsions._inputs.times import as_times
@@ -28,6 +29,11 @@ class Layout:
     regressors: list[str]
     timeline: Timeline
     n_shards: int
+    categorical: tuple[int, ...] = ()  # the regressors that are routed as codes
+
+    def is_coded(self, column: str) -> bool:
+        """Say whether a column holds categories."""
+        return any(self.regressors[place] == column for place in self.categorical)
 
     def empty(self, values: list[str]) -> pd.DataFrame:
         """Return the columns of a routed frame, with no rows. Times are stamps."""
@@ -76,19 +82,35 @@ def read_timeline(column: Any) -> Timeline:
     """Return the timeline of a Dask column of times."""
     sample = pd.Series(dtype=column.dtype, name=column.name)
     if column.dtype.kind in "OU" and not isinstance(column.dtype, pd.PeriodDtype):
-        firsts = column.dropna().map_partitions(
-            lambda rows: rows.drop_duplicates()[:400]
-        )
-        sample = firsts.compute()  # only its values say what text or objects hold
+        sample = _sample(column)
     times = _as_times(sample, "data")
     return Timeline(times.dtype, times.name)
+
+
+def read_categorical(data: Any, regressors: list[str]) -> tuple[int, ...]:
+    """Return the places of those regressors of a Dask DataFrame that are categories."""
+    places = []
+    for place, column in enumerate(regressors):
+        dtype = data[column].dtype
+        if isinstance(dtype, pd.CategoricalDtype):
+            places.append(place)
+        elif pd.api.types.is_string_dtype(dtype):
+            if cause := find_misread(_sample(data[column])):
+                raise TypeError(
+                    f"Column {column!r} of data {cause} Convert it to numbers. If they "
+                    f"are categories: data = data.astype({ {column: 'category'} })."
+                )
+            places.append(place)
+    return tuple(places)
 
 
 def route(data: Any, layout: Layout, values: list[str], name: str) -> Any:
     """Return a Dask DataFrame whose partition i has the rows of shard i."""
     data = select(data, [*layout.keys, layout.time, *values], name)
     for column, dtype in data.dtypes[values].items():
-        if not is_numeric_dtype(dtype) or dtype.kind == "c":
+        if not layout.is_coded(column) and (
+            not is_numeric_dtype(dtype) or dtype.kind == "c"
+        ):
             raise TypeError(
                 f"Column {column!r} of {name} must be numeric, but has dtype {dtype}. "
                 "If it is numbers as text: "
@@ -139,7 +161,10 @@ class _Addresser:
             times, f"{layout.time!r} in {self.name}"
         )
         for column in rows.columns[len(layout.keys) + 1 :]:
-            result[column] = rows[column].to_numpy(np.float64, na_value=np.nan)
+            if layout.is_coded(column):
+                result[column] = encode(rows[column])
+            else:
+                result[column] = rows[column].to_numpy(np.float64, na_value=np.nan)
         result[_SHARD] = shards
         return result
 
@@ -164,6 +189,12 @@ class _Addresser:
             f"are a series of their own: {name} = {name}.astype({ {column: kind} })"
             f".fillna({ {column: spare} })."
         )
+
+
+def _sample(column: Any) -> pd.Series:
+    """Return some distinct values of a Dask column. Only they say what text holds."""
+    firsts = column.dropna().map_partitions(lambda rows: rows.drop_duplicates()[:400])
+    return firsts.compute()
 
 
 def _as_keys(column: pd.Series, dtype: str) -> pd.Series:
