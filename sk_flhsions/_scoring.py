@@ -5,12 +5,14 @@ from typing import Any
 
 import pandas as pd
 
+from sk_flhsions._boundary import reads_tables
 from sk_flhsions._forecasting import scores
 from sk_flhsions._forecasting.intake import admit
 from sk_flhsions.distributed._scoring import add_up_on_dask, is_on_dask
 from sk_flhsions.forecaster import FLHSIONSForecaster
 
 
+@reads_tables
 def score_backtest(
     table: Any, y: Any, by: Hashable | Sequence[Hashable] | None = "step"
 ) -> pd.DataFrame:

@@ -1,6 +1,5 @@
 """FLH-SIONS as an sktime forecaster."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -10,6 +9,7 @@ from sktime.forecasting.base import ForecastingHorizon
 from sktime.split import ExpandingWindowSplitter
 from sktime.utils.validation.forecasting import check_cv
 
+from sk_flhsions._boundary import takes_tables
 from sk_flhsions._engine.forecast.library import Library
 from sk_flhsions._forecasting import answers, calls, inspection, rolling, shortcut
 from sk_flhsions._forecasting.batch import Execution
@@ -22,7 +22,10 @@ from sk_flhsions._forecasting.regressors import read_regressors
 from sk_flhsions._forecasting.repeats import drop_repeats
 from sk_flhsions._forecasting.saved import export_panel, restore_panel
 from sk_flhsions._forecasting.settings import blank_panel, check_observed, count_threads
+from sk_flhsions._inputs.cautions import review_bounds
+from sk_flhsions._inputs.long import Form
 from sk_flhsions._inputs.table import Container, Table, read_table
+from sk_flhsions._inputs.warning import warn
 from sk_flhsions._readings import Readings
 from sk_flhsions._saving import Versioned
 from sk_flhsions._saving.arrays import owned
@@ -34,6 +37,7 @@ _MTYPES = ["pd.Series", "pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
 _PANDAS = pd.Series, pd.DataFrame
 
 
+@takes_tables
 class FLHSIONSForecaster(Versioned, Readings):
     """Forecast a drifting trend online, with nothing to tune.
 
@@ -42,10 +46,11 @@ class FLHSIONSForecaster(Versioned, Readings):
     follows any piecewise-linear trend. Learning is one causal pass, and ``update``
     costs the same whatever the history.
 
-    ``y`` may be a series, a panel, a hierarchy or several columns. Each series is
-    forecast on its own, unless :meth:`pretrain` has given it others to learn from.
-    NaN means that time passes and nothing is learnt. A NaN after a series' last
-    value may be filled by a later ``update``.
+    ``y`` may be a series, a panel, a hierarchy or several columns. It may be a long
+    table of keys, time and values, in pandas or polars, and every method then returns
+    such a table. Each series is forecast on its own, unless :meth:`pretrain` has given
+    it others to learn from. NaN means that time passes and nothing is learnt. A NaN
+    after a series' last value may be filled by a later ``update``.
 
     ``predict`` is the mean, so its sums match the sums of the values. The median is
     ``predict_quantiles(alpha=0.5)``. A call that fails or is interrupted changes
@@ -109,6 +114,12 @@ class FLHSIONSForecaster(Versioned, Readings):
     True
     >>> forecaster.predict_interval(coverage=0.8).shape
     (3, 2)
+
+    A long table comes back as one.
+
+    >>> table = y.to_timestamp().rename_axis("ds").reset_index(name="y")
+    >>> forecaster.fit(table.assign(unique_id="air")).predict(3).columns.tolist()
+    ['unique_id', 'ds', 'y']
     """
 
     _KIND = "forecaster"
@@ -177,9 +188,12 @@ class FLHSIONSForecaster(Versioned, Readings):
         Parameters
         ----------
         y : Series, DataFrame, ndarray or another sktime container
-            The series. In a panel, time is the last level of the index.
+            The series. In a panel, time is the last level of the index. In a long
+            table it is the column of dates, and the keys are the text and categorical
+            columns, and ``unique_id``.
         X : DataFrame or ndarray, optional
-            Regressors, aligned with ``y`` by label. NaN means unknown.
+            Regressors, aligned with ``y`` by label, or by the columns that hold the
+            keys and time of a long table. NaN means unknown.
         fh : int, list or ForecastingHorizon, optional
             The horizon for later calls that give none.
 
@@ -187,13 +201,7 @@ class FLHSIONSForecaster(Versioned, Readings):
         -------
         self
         """
-        horizon = None if fh is None else read_horizon(fh)
-        blank, table, regressors = self._start(y, X)
-        panel = calls.update(blank, table, regressors, self._execution)
-        fitted = self._restarted()
-        fitted._container, fitted._is_vectorized = table.container, False
-        fitted._adopt(panel, y, X, _fh=horizon, _state="fitted")
-        self.__dict__ = fitted.__dict__
+        self.__dict__ = self._fitted(y, X, fh).__dict__
         return self
 
     def pretrain(self, y: Any, X: Any = None, fh: Any = None) -> Self:
@@ -207,7 +215,8 @@ class FLHSIONSForecaster(Versioned, Readings):
         Parameters
         ----------
         y : Series, DataFrame or another sktime container
-            A panel or a hierarchy. Its periods are those that ``sp`` gives it.
+            A panel, a hierarchy or a long table. Its periods are those that ``sp``
+            gives it.
         X, fh : optional
             Not used: a profile depends on neither.
 
@@ -262,7 +271,7 @@ class FLHSIONSForecaster(Versioned, Readings):
             self._panel = panel
             return self
         if _is_empty(y):
-            warnings.warn("y is empty, so nothing was updated.", stacklevel=2)
+            warn("y is empty, so nothing was updated.")
             return self
         self._adopt(self._update(y, X, update_params), y, X)
         return self
@@ -293,7 +302,7 @@ class FLHSIONSForecaster(Versioned, Readings):
         self, y: Any, X: Any = None, fh: Any = None, X_pred: Any = None
     ) -> Any:
         """Call :meth:`fit`, then :meth:`predict` with ``X_pred`` or else ``X``."""
-        fitted = self._restarted().fit(y, X, fh)
+        fitted = self._fitted(y, X, fh)
         forecasts = fitted.predict(X=X if X_pred is None else X_pred)
         self.__dict__ = fitted.__dict__
         return forecasts
@@ -310,7 +319,7 @@ class FLHSIONSForecaster(Versioned, Readings):
         is_plain = not isinstance(X, np.ndarray) and shortcut.steps_of(horizon)
         panel = self._learn_few(y, X, update_params) if is_plain else None
         if panel is None:
-            table, X = calls.read_update(self._panel, y, X)
+            table, X = self._read_update(y, X)
             execution = self._execution
             panel = calls.update(
                 self._panel, table, X, execution, update_params, horizon
@@ -350,14 +359,15 @@ class FLHSIONSForecaster(Versioned, Readings):
         Series or DataFrame
             For one series and one step, the forecasts by target time. Otherwise
             sktime's table of target time by cutoff, which takes quadratic memory:
-            :meth:`backtest` gives a long table.
+            :meth:`backtest` gives a long table. After a fit on a long table, it has
+            a row for each forecast and a column ``cutoff``.
         """
         self.check_is_fitted()
         cv = ExpandingWindowSplitter(initial_window=1) if cv is None else check_cv(cv)
         horizon = read_horizon(cv.get_fh())
         if _is_empty(y):
             raise ValueError("y is empty. update_predict needs rows to run through.")
-        table, regressors = calls.read_update(self._panel, y, X)
+        table, regressors = self._read_update(y, X)
         batch, rows = admit(self._panel, table)
         plan = rolling.plan_windows(batch, rows, regressors, cv, horizon, update_params)
         frame = rolling.forecast_windows(batch, plan, self._execution)
@@ -433,10 +443,15 @@ class FLHSIONSForecaster(Versioned, Readings):
             attributes.pop("_library", None)  # the panel's model has it
         if "_library" in attributes:
             attributes["_library"] = self._library.export()
+        if "_form" in attributes:
+            attributes["_form"] = attributes["_form"]._asdict()
         return attributes
 
     def _from_saved(self, saved: dict[str, Any]) -> dict[str, Any]:
-        saved = {"holidays": None, "revision_window": 0} | saved
+        saved.setdefault("holidays", None)
+        saved.setdefault("revision_window", 0)
+        if "_form" in saved:
+            saved["_form"] = Form(**saved["_form"])
         if "_library" in saved:
             saved["_library"] = Library.restore(saved["_library"])
         if "_panel" in saved:
@@ -452,7 +467,24 @@ class FLHSIONSForecaster(Versioned, Readings):
         regressors = read_regressors(X, table)
         blank = blank_panel(self, table, regressors)
         check_observed(table)
+        review_bounds(table, blank.setup.model.bounds)
         return blank, table, regressors
+
+    def _read_update(self, y: Any, X: Any) -> tuple[Table, Table | None]:
+        """Read a later ``y`` and ``X``."""
+        table, regressors = calls.read_update(self._panel, y, X)
+        review_bounds(table, self._bounds)
+        return table, regressors
+
+    def _fitted(self, y: Any, X: Any, fh: Any) -> Self:
+        """Return a forecaster like this one, fitted on ``y``."""
+        horizon = None if fh is None else read_horizon(fh)
+        blank, table, regressors = self._start(y, X)
+        panel = calls.update(blank, table, regressors, self._execution)
+        fitted = self._restarted()
+        fitted._container, fitted._is_vectorized = table.container, False
+        fitted._adopt(panel, y, X, _fh=horizon, _state="fitted")
+        return fitted
 
     def _restarted(self) -> Self:
         """Return a forecaster like this one, before any fit."""
@@ -487,14 +519,22 @@ class FLHSIONSForecaster(Versioned, Readings):
 
     def _update(self, y: Any, X: Any, update_params: bool) -> Panel:
         """Return the panel after further data. sktime requires this name."""
-        table, regressors = calls.read_update(self._panel, y, X)
+        table, regressors = self._read_update(y, X)
         execution = self._execution
         return calls.update(self._panel, table, regressors, execution, update_params)
 
     def _learn_few(self, y: Any, X: Any, update_params: bool) -> Panel | None:
         """Return the panel after further data, if the short way can."""
-        is_plain = not self._remembers
-        return shortcut.learn(self._panel, y, X) if is_plain and update_params else None
+        if self._remembers or not update_params:
+            return None
+        panel = shortcut.learn(self._panel, y, X)
+        if panel is None or self.bounds is None:
+            return panel
+        (low, high), values = self._bounds, getattr(y, "values", y).ravel().tolist()
+        for value in values:
+            if value < low or value > high:
+                return None  # the general way may warn of it
+        return panel
 
     def _forecast(self, panel: Panel, fh: ForecastingHorizon, X: Any) -> Any:
         forecasts = calls.predict_few(panel, fh, X, self._container)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from sk_flhsions._boundary import reads_tables
 from sk_flhsions._checks import check_integer
 from sk_flhsions._extras import import_extra
 from sk_flhsions._forecasting.inspection import observations, weight_history
@@ -23,6 +24,7 @@ _OBSERVED = {"color": "0.55", "linewidth": 0.9, "label": "observed"}
 _TIMES, _AGES = 500, 120  # cells in the picture of the weights: a few pixels each
 
 
+@reads_tables
 def plot_forecast(
     forecaster: FLHSIONSForecaster,
     fh: Any = None,
@@ -92,6 +94,7 @@ def plot_forecast(
     return ax
 
 
+@reads_tables
 def plot_components(
     forecaster: FLHSIONSForecaster, *, axes: "Sequence[Axes] | None" = None
 ) -> "tuple[Axes, ...]":
@@ -147,6 +150,7 @@ def plot_components(
     return drawn
 
 
+@reads_tables
 def plot_expert_weights(
     forecaster: FLHSIONSForecaster, *, ax: "Axes | None" = None
 ) -> "Axes":
@@ -212,6 +216,7 @@ def plot_expert_weights(
     return ax
 
 
+@reads_tables
 def plot_backtest(
     table: pd.DataFrame, *, label: str | None = None, ax: "Axes | None" = None
 ) -> "Axes":

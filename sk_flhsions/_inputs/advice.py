@@ -3,8 +3,6 @@
 A remedy loses no value. Where it takes a choice, the message gives each option.
 """
 
-from contextlib import suppress
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,18 +10,13 @@ import pandas as pd
 from pandas.api.types import infer_dtype
 
 from sk_flhsions._inputs.containers import Source, has_keys
-from sk_flhsions._inputs.times import find_formats, find_odd_label, holds_dates
-
-_NOTATIONS = {  # how each way of writing a number becomes Python's
-    "a comma groups thousands": (
-        r"\d{1,3}(,\d{3})*(\.\d*)?",
-        ".replace(',', '', regex=True)",
-    ),
-    "a comma is the decimal mark": (
-        r"(\d+|\d{1,3}(\.\d{3})+)(,\d*)?",
-        ".replace(r'\\.', '', regex=True).replace(',', '.', regex=True)",
-    ),
-}
+from sk_flhsions._inputs.notation import find_conversions, find_slip
+from sk_flhsions._inputs.times import (
+    find_formats,
+    find_odd_label,
+    find_span,
+    holds_dates,
+)
 
 
 def blank_label(source: Source) -> ValueError:
@@ -78,7 +71,8 @@ def bad_times(source: Source, labels: pd.Index) -> TypeError:
     ):
         remedy = f"Convert them: {relabel('int')}."
     else:
-        reader = "lambda t: pd.to_datetime(t, format={!r})"
+        text, labels = _trim(labels)
+        reader = f"lambda t: pd.to_datetime({text}, format={{!r}})"
         remedy = advise_dates(labels, lambda form: relabel(reader.format(form)))
     return TypeError(f"{cause} {remedy}")
 
@@ -102,17 +96,22 @@ def bad_values(source: Source, place: int) -> TypeError:
     where = f"Column {column!r} of {name}" if frame.shape[1] > 1 else name
     return TypeError(
         f"{where} must be numeric, but has dtype {values.dtype}. Text and categorical "
-        f"values are not supported. {_advise_values(source, column, values)}".strip()
+        f"values are not supported. {_name_slip(values)}"
+        f"{_advise_values(source, column, values)}".strip()
     )
 
 
-def duplicates(source: Source, where: str) -> ValueError:
-    """Return the error for rows with the same label, the first of them ``where``."""
+def duplicates(source: Source, where: str, panel: str = "") -> ValueError:
+    """Return the error for rows with the same label, the first of them ``where``.
+
+    ``panel`` is the remedy if they belong to different series.
+    """
     name, code, depth = source.name, source.code, source.frame.index.nlevels
     levels = f"{list(range(depth))}, observed=True" if depth > 1 else "0"
     groups = f"{name} = {code}.groupby(level={levels})"
     keys = [c for c, values in source.frame.items() if _is_key(source, values)]
-    panel = f"{_advise_keys(source, keys[:1])} " if keys else ""
+    panel = panel or (_advise_keys(source, keys[:1]) if keys else "")
+    panel += " " * bool(panel)
     return ValueError(
         f"{name} has duplicate labels, first {where}. {panel}If the rows add up, as "
         f"sales do: {groups}.sum(min_count=1). If they are readings of one thing: "
@@ -121,43 +120,74 @@ def duplicates(source: Source, where: str) -> ValueError:
     )
 
 
+def _trim(labels: pd.Index) -> tuple[str, pd.Index]:
+    """Return code in ``t`` for the date in a label's text, and those dates."""
+    if len(labels) == 0 or infer_dtype(labels.astype(object)) != "string":
+        return "t", labels
+    labels = labels.astype(object)
+    if mark := find_span(labels):
+        starts = labels.str.split(mark, regex=False).str[0].str.strip()
+        return f"t.split({mark!r})[0].strip()", starts
+    bare = labels.str.strip()
+    return "t" if bare.equals(labels) else "t.strip()", bare
+
+
+def _name_slip(values: pd.Series) -> str:
+    if not _is_text(values) or (slip := find_slip(values)) is None:
+        return ""
+    label = values.index[values.isin([slip]).argmax()]
+    if isinstance(label, tuple):
+        keys = pd.Index([label[:-1] if len(label) > 2 else label[0]]).tolist()
+        label = f"{label[-1]} in series {keys[0]!r}"
+    return f"The first that is no number is {slip!r}, at {label}. "
+
+
 def _advise_values(source: Source, column: Any, values: pd.Series) -> str:
-    frame, convert = source.frame, partial(_convert, source, column)
+    frame = source.frame
     if values.dtype.kind == "m":
-        return f"For seconds: {convert('t.dt.total_seconds()')}"
+        return f"For seconds: {_convert(source, [column], 't.dt.total_seconds()')}"
     if values.dtype.kind == "c" or holds_dates(values):
         return _advise_date_column(source, column) if holds_dates(values) else ""
-    texts = [c for c, other in frame.items() if _is_text(other)]
-    words = [c for c in texts if not _advise_numbers(frame[c], convert)] or [column]
+    texts = [c for c, other in frame.items() if _is_text(other)] or [column]
+    numbers = [c for c in texts if _is_mostly_numbers(frame[c])]
+    words = [c for c in texts if c not in numbers] or [column]
     if not frame.index.is_unique and _is_key(source, values, words):
         return _advise_keys(source, words)
-    if advice := _advise_numbers(values, convert):
-        return advice
-    if source.name != "X":
-        return _advise_words(source, values, words)
-    columns = "" if source.container.is_flat else f", columns={words}"
-    return (
-        "Give each category a column, and every later X the same columns: "
-        f"X = pd.get_dummies({source.code}{columns})."
-    )
+    if numbers:  # a column may hold nothing but the others' marks for missing
+        cells = pd.concat([frame[c].astype(object) for c in numbers])
+        numbers = [c for c in texts if frame[c].dropna().isin(cells).all()]
+    if column in numbers:
+        advice = _advise_numbers(source, numbers) or _advise_numbers(source, [column])
+        return advice or "Correct such cells, or leave them blank if they are unknown."
+    return "" if source.name == "X" else _advise_words(source, values, words)
+
+
+def _is_mostly_numbers(values: pd.Series) -> bool:
+    """Say whether text is amounts, rather than names with a digit in them."""
+    distinct = pd.Series(values.dropna().unique()).astype(object).map(str)
+    is_amount = distinct.str.fullmatch(r"\W*\d[\d\W]*(?:[eE][-+]?\d+| \w+)?")
+    is_mark = ~distinct.str.contains(r"\d")
+    return 2 * is_amount.sum() >= max((~is_mark).sum(), is_mark.sum() - 4, 1)
 
 
 def _advise_words(source: Source, values: pd.Series, words: list[Any]) -> str:
-    """Return advice on text in the series, which may be keys, remarks or slips."""
-    texts = values.dropna().unique()
-    first = next((text for text in texts if not _is_number(pd.Series([text]))), None)
-    advice = [f"The first that is no number is {first!r}."]
-    if source.frame.shape[1] > len(words):
-        if 2 * len(texts) <= values.count() == len(values):
-            advice.append(_advise_keys(source, words))
-        dropped = f"{source.name} = {source.code}.drop(columns={words})"
-        advice.append(f"If it is not to be forecast: {dropped}.")
+    """Return advice on text in the series, which may be keys, regressors or remarks."""
+    if source.frame.shape[1] == len(words):
+        return ""
+    advice = [
+        "If it is a regressor, which goes in X, or is not to be forecast: "
+        f"{source.name} = {source.code}.drop(columns={words})."
+    ]
+    if 2 * values.nunique() <= values.count() == len(values):
+        advice.insert(0, _advise_keys(source, words))
     return " ".join(advice)
 
 
-def _convert(source: Source, column: Any, expression: str) -> str:
-    """Return code that applies an expression in ``t`` to one column."""
-    call = f"apply(lambda t: {expression} if t.name == {column!r} else t)"
+def _convert(source: Source, columns: list[Any], expression: str) -> str:
+    """Return code that applies an expression in ``t`` to some columns."""
+    call = f"apply(lambda t: {expression} if t.name in {columns} else t)"
+    if len(columns) == source.frame.shape[1]:
+        call = f"apply(lambda t: {expression})"
     call = f"pipe(lambda t: {expression})" if source.container.is_flat else call
     code = f"{source.code}.{call}"
     if not source.is_labelled:  # as pandas, its rows would count from 0 again
@@ -177,33 +207,13 @@ def _advise_date_column(source: Source, column: Any) -> str:
     return f"If it is the time: {start}.set_index({column!r}{append}). {advice}"
 
 
-def _advise_numbers(values: pd.Series, convert: Any) -> str | None:
-    """Return how to read a column of numbers as text, or None if it is not one."""
-    distinct = pd.Series(values.dropna().unique()).astype(object)
-    if _is_number(distinct):
-        return f"Convert it: {convert('t.astype(float)')}"
-    texts = distinct.map(str).astype(object).str.strip()
-    has_digit = texts.str.contains(r"\d") & ~texts.str.startswith("#")  # as #DIV/0!
-    marks, numbers = distinct[~has_digit].tolist(), texts[has_digit].str.lstrip("+-")
-    if len(numbers) == 0 or len(marks) > 5:
-        return None
-    known = f"t.astype(object).mask(t.isin({marks}))" if marks else "t.astype(object)"
-    conditions = [f"{' or '.join(map(repr, marks))} means missing"] * bool(marks)
-    ways = (
-        {"": ""}
-        if _is_number(numbers)
-        else {
-            way: code
-            for way, (pattern, code) in _NOTATIONS.items()
-            if numbers.str.fullmatch(pattern).all()
-        }
+def _advise_numbers(source: Source, columns: list[Any]) -> str:
+    """Return each way to read some columns of numbers as text, all at once."""
+    cells = pd.concat([source.frame[column].astype(object) for column in columns])
+    return " ".join(
+        f"{f'If {way}' if way else 'Convert it'}: {_convert(source, columns, code)}"
+        for way, code in find_conversions(cells).items()
     )
-    options = (
-        f"If {' and '.join(filter(None, [*conditions, way]))}: "
-        + convert(f"{known}{code}.astype(float)")
-        for way, code in ways.items()
-    )
-    return " ".join(options) or None
 
 
 def _advise_keys(source: Source, keys: list[Any]) -> str:
@@ -229,11 +239,5 @@ def _is_key(source: Source, values: pd.Series, columns: Any = None) -> bool:
 
 
 def _is_text(values: pd.Series) -> bool:
-    return infer_dtype(values) in ("string", "categorical") and not holds_dates(values)
-
-
-def _is_number(values: pd.Series) -> bool:
-    with suppress(ValueError, TypeError):
-        values.astype(object).astype(float)
-        return True
-    return False
+    kinds = "string", "categorical", "mixed", "mixed-integer"
+    return infer_dtype(values) in kinds and not holds_dates(values)

@@ -1,5 +1,7 @@
 """The caller's containers, to and from pandas frames indexed by keys and time."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -8,10 +10,11 @@ import pandas as pd
 from sktime.datatypes import check_is_scitype, convert_to
 
 from sk_flhsions._inputs.times import holds_dates
+from sk_flhsions._typing import Ints
 
 _PANDAS = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
 _POLARS = ["pl.DataFrame", "polars_panel", "polars_hierarchical"]
-_INDEX = "__index__"  # sktime's prefix for the columns of a polars frame's index
+INDEX = "__index__"  # sktime's prefix for the columns of a polars frame's index
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,11 @@ class Source(NamedTuple):
     code: str  # that gives the data as pandas holds it here
     is_labelled: bool = True  # False if its rows are only numbered
 
+    @property
+    def is_polars(self) -> bool:
+        """Whether the caller holds a polars frame."""
+        return self.container.mtype in _POLARS
+
 
 def open_container(data: Any, name: str) -> Source:
     """Return ``data`` as a frame. ``name`` is the argument that it came in."""
@@ -58,10 +66,10 @@ def open_container(data: Any, name: str) -> Source:
         container, kind = Container("np.ndarray", data.ndim == 1), "DataFrame"
         code = f"pd.{'Series' if container.is_flat else kind}({name})"
         return Source(pd.DataFrame(data), container, name, code, False)
-    if isinstance(data, pd.DataFrame) and not _is_nested(data):
+    if isinstance(data, pd.DataFrame) and not is_nested(data):
         container = Container(_PANDAS[min(data.index.nlevels, 3) - 1])
         return _index_by_date(Source(data, container, name, name))
-    if type(data).__module__.startswith("polars.dataframe"):
+    if is_polars(data):
         return _open_polars(data, name)
     scitypes = ["Series", "Panel", "Hierarchical"]
     is_valid, _, facts = check_is_scitype(data, scitypes, return_metadata=[])
@@ -77,13 +85,48 @@ def open_container(data: Any, name: str) -> Source:
     return Source(frame, Container(facts["mtype"]), name, code, is_labelled)
 
 
+def open_table(data: Any, name: str) -> Source:
+    """Return a pandas or polars frame in pandas, with its columns as they are."""
+    if not is_polars(data):
+        return Source(data, Container(_PANDAS[0]), name, name)
+    with needing_arrow():
+        frame = data.to_pandas()
+    return Source(frame, Container(_POLARS[0]), name, f"{name}.to_pandas()", False)
+
+
+def is_polars(data: Any) -> bool:
+    """Say whether ``data`` is a polars frame, without importing polars."""
+    return type(data).__module__.startswith("polars.dataframe")
+
+
+@contextmanager
+def needing_arrow() -> Iterator[None]:
+    """Name the remedy, if polars lacks what it needs to convert a frame."""
+    try:
+        yield
+    except ImportError as error:
+        raise ImportError(
+            "A polars frame is read through pyarrow. Install it with "
+            "`pip install pyarrow`."
+        ) from error
+
+
+def number_rows(codes: Sequence[Ints]) -> Ints:
+    """Return a number for each row of some columns of codes, by first appearance."""
+    numbers = np.zeros(len(codes[0]), np.int64)
+    for own in codes:
+        numbers = pd.factorize(numbers * (int(own.max(initial=0)) + 2) + own)[0]
+    return numbers
+
+
 def has_keys(frame: pd.DataFrame) -> bool:
     """Say whether the index of a frame with a date column seems to name series."""
     index = frame.index
     return index.nlevels > 1 or (index.name is not None and not index.is_unique)
 
 
-def _is_nested(frame: pd.DataFrame) -> bool:
+def is_nested(frame: pd.DataFrame) -> bool:
+    """Say whether a frame holds a series in each cell, as sktime allows."""
     return frame.size > 0 and isinstance(frame.iat[0, 0], pd.Series)
 
 
@@ -105,13 +148,14 @@ def _index_by_date(source: Source) -> Source:
 
 def _open_polars(data: Any, name: str) -> Source:
     """Read a polars frame. sktime's reader refuses short and unsorted ones."""
-    frame, code = data.to_pandas(), f"{name}.to_pandas()"
-    levels = [column for column in data.columns if column.startswith(_INDEX)]
+    source = open_table(data, name)
+    frame, code = source.frame, source.code
+    levels = [column for column in data.columns if column.startswith(INDEX)]
     if not levels:
-        source = _index_by_date(Source(frame, Container(_POLARS[0]), name, code, False))
+        source = _index_by_date(source)
         container = Container(_POLARS[0], name=source.frame.index.name)
         return source._replace(container=container)
-    frame, names = frame.set_index(levels), [c.removeprefix(_INDEX) for c in levels]
+    frame, names = frame.set_index(levels), [c.removeprefix(INDEX) for c in levels]
     frame.index.names = [None if n == str(i) else n for i, n in enumerate(names)]
     container = Container(_POLARS[min(len(levels), 3) - 1])
     return Source(frame, container, name, f"{code}.set_index({levels})")

@@ -8,8 +8,14 @@ import pandas as pd
 from pandas.api.types import infer_dtype, is_numeric_dtype
 
 from sk_flhsions._inputs import advice
-from sk_flhsions._inputs.containers import Container, Source, open_container
-from sk_flhsions._inputs.times import as_times
+from sk_flhsions._inputs.containers import (
+    Container,
+    Source,
+    number_rows,
+    open_container,
+)
+from sk_flhsions._inputs.misreads import check_layout
+from sk_flhsions._inputs.times import are_periods, as_times
 from sk_flhsions._limits import MAX_MAGNITUDE
 from sk_flhsions._typing import Floats, Ints
 
@@ -54,9 +60,13 @@ def read_table(data: Any, name: str) -> Table:
     if not frame.columns.is_unique:
         twice = frame.columns[frame.columns.duplicated()].tolist()[0]
         raise ValueError(f"{name} has two columns named {twice!r}. Rename one.")
-    keys, instances = _read_keys(source)
-    times, moments, source = _read_times(source)
-    values = _read_values(source)
+    try:
+        keys, instances = _read_keys(source)
+        times, moments, source = _read_times(source)
+        values = _read_values(source)
+    except (TypeError, ValueError):
+        check_layout(source)
+        raise
     order = instances * len(times) + moments
     rows: Any = slice(None)
     if (order[1:] <= order[:-1]).any():
@@ -87,9 +97,10 @@ def _read_keys(source: Source) -> tuple[pd.Index | None, Ints]:
     changes = np.ones(len(index), bool)
     changes[1:] = np.any([code[1:] != code[:-1] for code in index.codes[:-1]], axis=0)
     starts = np.flatnonzero(changes)
-    runs = index[starts].droplevel(-1)
-    keys = runs.unique()
-    return keys, np.repeat(keys.get_indexer(runs), np.diff(starts, append=len(index)))
+    runs = number_rows([codes[starts] for codes in index.codes[:-1]])
+    firsts = np.flatnonzero(np.diff(np.maximum.accumulate(runs), prepend=-1))
+    keys = index[starts[firsts]].droplevel(-1)
+    return keys, np.repeat(runs, np.diff(starts, append=len(index)))
 
 
 def _read_times(source: Source) -> tuple[pd.Index, Ints, Source]:
@@ -107,7 +118,7 @@ def _read_times(source: Source) -> tuple[pd.Index, Ints, Source]:
         times = as_times(labels := labels[used])
     if times is None:
         raise advice.bad_times(source, labels)
-    if times is not labels and times.dtype.kind == "M":
+    if times is not labels and times.dtype.kind == "M" and not are_periods(labels):
         reader = "pd.Timestamp"
         if times.tz is not None and labels.dtype.kind != "M":
             reader = f"lambda t: pd.Timestamp(t).tz_convert({str(times.tz)!r})"

@@ -14,9 +14,34 @@ from sk_flhsions._extras import import_extra
 _ISO = r"\d{4}-\d\d(?:-\d\d(?:[T ]\d\d.*)?)?"
 _OFFSET = r"\d\d:?\d\d(?::?\d\d(?:\.\d+)?)?\s?(Z|[+-]\d\d(?::?\d\d)?)$"
 _SHORT_YEAR = r"\d\d?([/.-])\d\d?\1\d\d"
-_DATE = (
-    r"\d{4}-\d\d$|\d{1,4}([/.-])\w{1,3}\1\d{1,4}\b"
-    r"|(\d\d? [A-Za-z]{3,9}|[A-Za-z]{3,9} \d\d?),? \d{4}\b"
+_MONTH = "(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[A-Za-z]{0,6}"
+_DATE = re.compile(
+    r"\d{4}[-/]\d\d?$|\d\d?[/.-]\d{4}$|\d{1,4}([/.-])\w{1,3}\1\d{1,4}(\b|T\d)"
+    r"|([A-Za-z]{3,9},? )?(\d\d?\.? [A-Za-z]{3,9}|[A-Za-z]{3,9}\.? \d\d?),? \d{4}\b"
+    rf"|{_MONTH}[ -]\d\d(\d\d)?$|\d{{4}}[ -]{_MONTH}$"
+)
+_PERIODS = {  # the text of a period, and the format of its first day
+    r"(?P<year>\d{4})[ -]?[Qq](?P<quarter>[1-4])": "%Y %m",
+    r"[Qq](?P<quarter>[1-4])[ /-]?(?P<year>\d{4})": "%Y %m",
+    r"(?P<year>\d{4})[ -]?M(?P<month>\d\d?)": "%Y %m",
+    r"(?P<year>\d{4})[ -]?W(?P<week>\d\d?)(?:-?(?P<day>[1-7]))?": "%G %V %u",
+}
+_SPAN = re.compile(r"(.+\d)( - | \u2013 | to |/(?=\d{4}-))(.+)")  # a start and an end
+_OTHER_FORMATS = (
+    "%b %Y",
+    "%B %Y",
+    "%m/%Y",
+    "%m-%Y",
+    "%m.%Y",
+    "%Y/%m",
+    "%b-%y",
+    "%b %y",
+    "%Y %b",
+    "%Y-%b",
+)
+_NAME = re.compile(
+    r"(?:^|[^a-z])(ds|dt|t|date|datum|fecha|(date)?time(stamp)?|step|period|day|week"
+    r"|month|quarter|year|yearmonth|yearweek|yyyy\w*)(?:$|[^a-z])"
 )
 _ZONES = [  # one for each common rule of summer time
     f"{region}/{city}"
@@ -59,16 +84,42 @@ def holds_dates(column: pd.Series) -> bool:
     """Say whether a column is of dates or periods, or of text that seems to be."""
     if column.dtype.kind in "Mfiub":
         return column.dtype.kind == "M"
-    sample = column.dropna().iloc[:100].astype(object)
+    sample = _sample(column)
     kind = infer_dtype(sample)
     if kind == "string":
-        return 4 * sum(map(_is_date, sample)) > 3 * len(sample)
+        return 4 * sum(map(is_date, sample)) > 3 * len(sample)
     return kind in ("date", "datetime", "period")
+
+
+def reads_as_dates(column: pd.Series) -> bool:
+    """Say whether the first cells of a column that holds dates are real ones."""
+    labels = pd.Index(_sample(column), dtype=object)
+    if infer_dtype(labels) != "string" or as_times(labels) is not None:
+        return True
+    return bool(find_formats(labels.str.strip()))
+
+
+def is_named_as_time(name: Any) -> bool:
+    """Say whether a name is like "ds", "date" or "OrderMonth"."""
+    words = re.sub("(?<=[a-z])(?=[A-Z])", " ", name) if isinstance(name, str) else ""
+    return _NAME.search(words.lower()) is not None
+
+
+def are_periods(labels: pd.Index) -> bool:
+    """Say whether labels are text such as 2015-Q1 or 2019-W02, by the first."""
+    return any(isinstance(text, str) and _find_period(text) for text in labels[:1])
+
+
+def find_span(labels: pd.Index) -> str | None:
+    """Return what parts the start from the end, if every label has both."""
+    span = _SPAN.fullmatch(labels[0].strip())
+    is_span = span is not None and all(span[2] in text for text in labels)
+    return span[2] if span and is_span and is_date(span[1]) else None
 
 
 def find_odd_label(labels: pd.Index) -> Any:
     """Return the first label that does not look like a date, or else the first."""
-    odd = (text for text in labels if isinstance(text, str) and not _is_date(text))
+    odd = (text for text in labels if isinstance(text, str) and not is_date(text))
     return next(odd, labels[0] if len(labels) else None)
 
 
@@ -79,6 +130,7 @@ def find_formats(texts: pd.Index) -> dict[str, str]:
     for text in (texts[0], texts[-1], texts[len(texts) // 2]):
         with warnings.catch_warnings(action="ignore"):
             guesses += [guess_datetime_format(text, flag) for flag in (True, False)]
+        guesses += [] if any(guesses) else _OTHER_FORMATS
         if short := re.fullmatch(_SHORT_YEAR, text):
             guesses += [
                 short[1].join(["%" + c for c in o]) for o in ("dmy", "mdy", "ymd")
@@ -93,8 +145,35 @@ def find_formats(texts: pd.Index) -> dict[str, str]:
     return found
 
 
-def _is_date(text: str) -> bool:
-    return re.match(_DATE, text.strip()) is not None
+def is_date(text: str) -> bool:
+    """Say whether text looks like a date, or a period."""
+    return _DATE.match(text.strip()) is not None or _find_period(text) is not None
+
+
+def _sample(column: pd.Series) -> pd.Series:
+    head = column.iloc[:100]
+    return (column.dropna().iloc[:100] if head.hasnans else head).astype(object)
+
+
+def _find_period(text: str) -> str | None:
+    return next((form for form in _PERIODS if re.fullmatch(form, text.strip())), None)
+
+
+def _from_periods(texts: pd.Index, pattern: str) -> pd.Index | None:
+    """Read quarters, months or ISO weeks as their first days."""
+    parts = texts.str.extract(f"^{pattern}$")
+    if parts["year"].hasnans:
+        return None
+    if "week" in parts:
+        rest = parts["week"] + " " + parts["day"].where(parts["day"].notna(), "1")
+    else:
+        firsts = {"1": "1", "2": "4", "3": "7", "4": "10"}
+        rest = parts["month"] if "month" in parts else parts["quarter"].map(firsts)
+    with suppress(ValueError):
+        times = pd.to_datetime(parts["year"] + " " + rest, format=_PERIODS[pattern])
+        if times.nunique() == texts.nunique():  # pandas lets a week run past its year
+            return _in_usual_unit(pd.DatetimeIndex(times, name=texts.name))
+    return None
 
 
 def _from_objects(labels: pd.Index) -> pd.Index | None:
@@ -108,8 +187,10 @@ def _from_objects(labels: pd.Index) -> pd.Index | None:
 
 
 def _from_text(labels: pd.Index) -> pd.Index | None:
-    """Read ISO 8601, the one form of date that cannot be misread."""
+    """Read ISO 8601 and named periods, the forms that cannot be misread."""
     texts = labels.astype(object).str.strip()
+    if pattern := len(texts) and _find_period(texts[0]):
+        return _from_periods(texts, pattern)
     if not texts.str.fullmatch(_ISO).all():
         return None
     offsets = texts.str[10:].str.extract(_OFFSET, expand=False)

@@ -158,7 +158,8 @@ def test_text_that_never_repeats_warns():
 def test_text_that_tells_series_apart_is_offered_as_a_key():
     y = pd.concat({"a": Y, "b": 2 * Y}, names=["shop"]).to_frame()
     given = y.rename(columns={"y": "price"}).reset_index()
+    given = given.rename(columns={"shop": "store"})  # under y's name it is a key
     with pytest.raises(
-        ValueError, match=r"X = X.set_index\('day'\).set_index\(\['shop"
+        ValueError, match=r"X = X.set_index\('day'\).set_index\(\['store"
     ):
         FLHSIONSForecaster().fit(y, given)

@@ -1,55 +1,25 @@
 """Every remedy in a message is run on the input that raised it."""
 
 import datetime as dt
-import re
 
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-import sktime.datatypes
 
 from sk_flhsions import FLHSIONSForecaster
 from sk_flhsions._inputs.table import read_table
 from tests.forecaster.helpers import assert_same_forecasts, refused, series
 from tests.inputs.calendars.helpers import hours
+from tests.inputs.helpers import cells, fit, in_polars, mended, run_remedies
 
 DAYS = pd.date_range("2024-01-01", periods=12, name="day")
 Y = pd.Series(np.arange(1.0, 13) * 1000 + 0.5, DAYS, name="y")
 PANEL = pd.concat({"a": Y, "b": 2 * Y}, names=["shop"])
 
 
-def mended(call, data, name="y", **modules):
-    """Return what each remedy in the error of ``call(data)`` makes of ``data``."""
-    with pytest.raises((TypeError, ValueError)) as error:
-        call(data)
-    codes = re.findall(rf"\b{name} = (.*?)\.(?= [A-Z]|$)", str(error.value))
-    assert codes, error.value
-    scope = {"np": np, "pd": pd, "pl": pl, "sktime": sktime, name: data, **modules}
-    results = [eval(code, scope) for code in codes]
-    for result in results:
-        call(result)
-    return results
-
-
-def fit(y):
-    return FLHSIONSForecaster().fit(y)
-
-
-def cells(y):
-    """Return each value that would be learnt, by its key and time."""
-    table = read_table(y, "y")
-    keys = [None] if table.keys is None else table.keys
-    rows = zip(table.instances, table.moments, table.values[:, -1], strict=True)
-    return {(keys[i], table.times[t]): v for i, t, v in rows if not np.isnan(v)}
-
-
 def relabelled(y, function):
     return y.rename(function, level=-1)
-
-
-def in_polars(y):
-    return pl.from_pandas(y.reset_index())
 
 
 @pytest.mark.parametrize("y", [Y, PANEL], ids=["series", "panel"])
@@ -94,10 +64,11 @@ def test_sales_on_one_date_in_a_table(wrap):
 
 
 @pytest.mark.parametrize("wrap", [pd.Series.reset_index, in_polars])
-@pytest.mark.parametrize("keys", [{"a": "a", "b": "b"}, {"a": 7, "b": 9}])
-def test_a_long_table_is_told_to_index_its_keys(wrap, keys):
-    y = PANEL.rename(keys, level=0)
-    assert cells(mended(fit, wrap(y))[0]) == cells(y)
+def test_integers_that_tell_series_apart_are_made_keys(wrap):
+    y = PANEL.rename({"a": 7, "b": 9}, level=0)
+    keyed = mended(fit, wrap(y))[0]
+    assert type(keyed) is type(wrap(y))
+    assert {(int(k), t): v for (k, t), v in cells(keyed).items()} == cells(y)
 
 
 def test_a_panel_indexed_the_wrong_way():
@@ -176,8 +147,9 @@ def test_categories_and_durations_as_values():
 
 def test_one_of_two_date_columns_is_the_time():
     y = Y.reset_index().assign(loaded=DAYS[-1])[["day", "loaded", "y"]]
-    with pytest.raises(TypeError, match=r"If it is the time: y = y.set_index\('day'\)"):
+    with pytest.raises(TypeError, match=r"If 'day' is the time: y = y.set_index\('day"):
         fit(y)
+    assert [cells(each) for each in mended(fit, y)] == [cells(Y)]
     assert cells(mended(fit, y.set_index("day"))[0]) == cells(Y)
 
 
@@ -258,14 +230,23 @@ def test_uneven_times_are_binned_at_their_own_pace(y, step, wrap):
     assert set(read_table(means, "y").times.diff()[1:]) == {pd.Timedelta(step)}
 
 
-def test_a_new_pace_is_refused_with_a_remedy_for_all_the_rows():
+def test_a_new_pace_has_a_remedy_for_all_the_rows():
     y = series(index=pd.date_range("2024", periods=400, freq="h"))
     faster = series(index=pd.date_range(y.index[-1], periods=13, freq="15min")[1:])
-    forecaster = fit(y)
+    forecaster = FLHSIONSForecaster(keep_history=False).fit(y)
     with refused(forecaster, "old and new.*15min"):
         forecaster.update(faster)
     whole = pd.concat([y, faster])
     assert cells(mended(fit, whole)[0]) == cells(whole)
+    with pytest.warns(UserWarning, match="new pace.*old and new.*15min") as caught:
+        fit(y).update(faster)
+    assert cells(run_remedies(caught[0].message, whole)[0]) == cells(whole)
+
+
+def test_uneven_rows_are_no_new_pace():
+    forecaster = fit(series(index=pd.date_range(end=DAYS[0], periods=400)))
+    with refused(forecaster, "not evenly spaced"):
+        forecaster.update(uneven("s", 8000))
 
 
 @pytest.mark.parametrize("y", [Y, PANEL])

@@ -65,7 +65,7 @@ def test_polars_dates_come_back_under_their_name(column):
     table = pl.DataFrame({"y": y.to_numpy(), column: list(DAYS.date)})
     forecaster = FLHSIONSForecaster().fit(table[:39].reverse()).update(table[39:])
     forecasts, expected = forecaster.predict(3), FLHSIONSForecaster().fit(y).predict(3)
-    assert forecasts[column].to_list() == list(expected.index)
+    assert forecasts[column].to_list() == list(expected.index.date)
     assert_close(forecasts["y"].to_numpy(), expected)
 
 

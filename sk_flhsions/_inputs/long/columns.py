@@ -1,0 +1,57 @@
+"""A table's columns as integer codes, each worked out once."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sk_flhsions._inputs.containers import number_rows
+from sk_flhsions._typing import Ints
+
+
+class Columns:
+    """Questions about the rows' labels, which cost little after the first."""
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        self.frame = frame
+        self._coded: dict[Any, tuple[Ints, pd.Index]] = {}
+        self._counts: dict[frozenset[Any], int] = {frozenset(): 1}
+
+    def distinct(self, name: Any) -> pd.Index:
+        """Return the values of a column, each once and as their plain type."""
+        return self._code(name)[1]
+
+    def count(self, names: list[Any]) -> int:
+        """Return how many different rows some columns have."""
+        if (key := frozenset(names)) not in self._counts:
+            numbers = number_rows([self._code(name)[0] for name in names])
+            self._counts[key] = int(numbers.max(initial=-1)) + 1
+        return self._counts[key]
+
+    def is_unique(self, names: list[Any]) -> bool:
+        """Say whether some columns tell apart the rows that have their last."""
+        codes = [self._code(name)[0] for name in names]
+        blank = codes[-1] < 0
+        blanks = number_rows([own[blank] for own in codes]).max(initial=-1) + 1
+        return self.count(names) - blanks == len(blank) - np.count_nonzero(blank)
+
+    def indexed(self, labels: list[Any]) -> pd.DataFrame:
+        """Return the frame with ``labels`` as its index."""
+        if len(labels) == 1:
+            return self.frame.set_index(labels)
+        codes, levels = zip(*map(self._code, labels), strict=True)
+        values = self.frame.drop(columns=labels)
+        values.index = pd.MultiIndex(
+            levels, codes, names=labels, verify_integrity=False
+        )
+        return values
+
+    def _code(self, name: Any) -> tuple[Ints, pd.Index]:
+        if name not in self._coded:
+            codes, distinct = self.frame[name].factorize()
+            if isinstance(distinct.dtype, pd.CategoricalDtype):
+                distinct = distinct.astype(distinct.dtype.categories.dtype)
+            elif str(distinct.dtype).startswith("dictionary"):
+                distinct = pd.Index(distinct.tolist())
+            self._coded[name] = codes, distinct
+        return self._coded[name]
