@@ -49,7 +49,7 @@ def label_steps(panel: Panel, steps: list[int]) -> pd.Index:
     if times is not None and place + len(steps) <= len(times):
         return times[place : place + len(steps)]
     stamps = [timeline.moment(grid, cutoff + step)[0] for step in steps]
-    times = timeline.labels(np.array(stamps))
+    times = timeline.labels(np.array(stamps, np.int64))
     return _with_frequency(times, timeline.offset(grid)) if is_run else times
 
 

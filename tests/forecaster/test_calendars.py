@@ -191,3 +191,55 @@ def test_a_weekly_series_with_gaps_stays_weekly_in_a_daily_panel():
     weeks = DAYS[[0, 7, 14, 28, 35, 56, 63]]
     y = pd.concat({"days": series(index=DAYS), "weeks": series(index=weeks)})
     assert FLHSIONSForecaster().fit(y).predict(2)["weeks"].index.equals(DAYS[[70, 77]])
+
+
+@pytest.mark.filterwarnings("ignore:.*not learnt")
+@pytest.mark.parametrize(
+    ("old", "count", "new", "size", "as_panel"),
+    [
+        ("D", 300, "h", 1, False),
+        ("D", 300, "h", 24, False),
+        ("D", 60, "h", 1, True),
+        ("h", 400, "5min", 6, True),
+        ("B", 200, "h", 1, False),
+        ("W", 150, "D", 1, False),
+        ("MS", 100, "D", 7, False),
+    ],
+)
+def test_a_feed_that_speeds_up_equals_one_fit(old, count, new, size, as_panel):
+    before = pd.date_range("2020-01-01", periods=count, freq=old)
+    y = series(index=before.append(pd.date_range(before[-1], periods=97, freq=new)[1:]))
+    first = y[:count].set_axis(before)
+    if as_panel:
+        y, first = pd.concat({"a": y}), pd.concat({"a": first})
+    forecaster = FLHSIONSForecaster("auto").fit(first)
+    for row in range(count, len(y), size):
+        forecaster.update(y[row : row + size])
+    assert_same_forecasts(forecaster, FLHSIONSForecaster("auto").fit(y))
+    assert forecaster.components()["y"].tolist() == y.tolist()
+
+
+@pytest.mark.parametrize("sp", [7, (7, 365), 252])
+def test_business_days_have_the_same_periods_alone_and_in_a_panel(sp):
+    y = series(sp=5, index=WORKDAYS)
+    panel = FLHSIONSForecaster(sp).fit(pd.concat({"a": y, "b": y[9:]}))
+    alone = FLHSIONSForecaster(sp).fit(y)
+    assert alone.sp_ == panel.sp_["a"]
+    assert_close(alone.predict(10), panel.predict(10)["a"])
+
+
+@pytest.mark.parametrize(
+    ("zone", "skipped", "shown"),
+    [
+        ("America/Anchorage", "2024-03-10 02:00", "03:00"),
+        ("America/New_York", "2024-03-10 02:30", "03:00"),
+        ("Australia/Lord_Howe", "2024-10-06 02:00", "02:30"),
+        ("Pacific/Chatham", "2024-09-29 03:00", "03:45"),
+        ("Antarctica/Troll", "2024-03-31 01:30", "03:00"),
+    ],
+)
+def test_a_time_that_the_clock_skips_is_the_next_it_shows(zone, skipped, shown):
+    days = pd.date_range(end=skipped, periods=21)
+    forecaster = FLHSIONSForecaster().fit(series(index=days[:-1].tz_localize(zone)))
+    times = forecaster.predict(2).index.strftime("%Y-%m-%d %H:%M")
+    assert times[0] == f"{skipped[:10]} {shown}" and times[1][11:] == skipped[11:]

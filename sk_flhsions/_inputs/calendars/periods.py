@@ -26,7 +26,7 @@ def check_periods(sp: Any) -> Request:
 
 def find_periods(request: Request, axis: Axis, grid: Grid) -> tuple[Period, ...]:
     """Return the periods of a series, ascending. ``request`` is a checked ``sp``."""
-    return _find(request, axis, grid.spacing, grid.skips_holidays)
+    return _find(request, axis, grid.spacing)
 
 
 def _check_length(length: Any) -> float:
@@ -45,14 +45,12 @@ def _check_length(length: Any) -> float:
 
 
 @lru_cache(1024)
-def _find(
-    request: Request, axis: Axis, spacing: Spacing, is_inferred: bool
-) -> tuple[Period, ...]:
+def _find(request: Request, axis: Axis, spacing: Spacing) -> tuple[Period, ...]:
     cycles = spacing.cycles(axis)
     if request == "auto":
         is_fast = 0 < spacing.shortest(axis) < 1
         lengths = list(cycles[:2] if is_fast else cycles[1:])
-    elif is_inferred or (cycles.week and spacing.shortest(axis) < 1):
+    elif spacing.has_closures or (cycles.week and spacing.shortest(axis) < 1):
         lengths = [_translate(n, cycles, spacing.shortest(axis)) for n in request]
     else:
         lengths = list(request)

@@ -72,7 +72,7 @@ def test_auto(index, expected):
         ((5, 261), WORKDAYS, (5, "261.00")),
         ((7, 365), WORKDAYS, (5, "260.89")),
         (252, WORKDAYS, ("260.89",)),
-        (7, dates("B"), (7,)),
+        (7, dates("B"), (5,)),
         (12, dates("MS"), (12,)),
         (365.25, pd.RangeIndex(60), (365.25,)),
         ((24, 168), OFFICE, (7, 35)),

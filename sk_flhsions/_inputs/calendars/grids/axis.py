@@ -100,7 +100,12 @@ class Axis:
             return stamps
         local = pd.DatetimeIndex(stamps.view(f"M8[{self.unit}]"))
         summer = np.ones(len(local), bool)
-        return local.tz_localize(self.zone, summer, nonexistent="shift_forward").asi8
+        times = local.tz_localize(self.zone, summer, nonexistent="NaT")
+        if not times.hasnans:
+            return times.asi8
+        result = times.asi8.copy()
+        result[times.isna()] = self._find_jumps(stamps[times.isna()])
+        return result
 
     def years(self, stamps: Ints, step: float) -> Floats:
         """Return the year and the fraction of it gone, for steps of ``step`` days.
@@ -122,6 +127,20 @@ class Axis:
         is_leap = (number % 4 == 0) & ((number % 100 != 0) | (number % 400 == 0))
         return number + (gone - (is_leap & (gone >= 59)) + within) / 365
 
+    def _find_jumps(self, skipped: Ints) -> Ints:
+        """Return when the clock jumps past some times that it never shows.
+
+        pandas's own "shift_forward" assumes a jump of an hour, on the hour.
+        """
+        wanted, places = np.unique(skipped, return_inverse=True)
+        second = self.day // 86_400
+        low, high = wanted // second - 86_400, wanted // second + 86_400
+        while (high - low > 1).any():
+            middle = (low + high) // 2
+            is_past = self.wall(middle * second) > wanted
+            low, high = np.where(is_past, low, middle), np.where(is_past, middle, high)
+        return high[places] * second
+
     def _advise(self, index: pd.Index, name: str) -> str:
         """Return how to give labels this type, with each choice that it takes."""
         relabel = f"{name} = {name}.rename(lambda t: {{}}, level=-1).".format
@@ -142,10 +161,13 @@ class Axis:
             return f" Round them: {relabel(f'pd.Timestamp(t).round({self.unit!r})')}"
         zone = None if self.zone is None else str(self.zone)
         local = f"pd.Timestamp(t).tz_localize({zone!r})"
-        utc = f"pd.Timestamp(t).{'tz_localize' if zone else 'tz_convert'}"
+        utc = "pd.Timestamp(t)." + (
+            "tz_localize('UTC')" if zone else "tz_convert(None)"
+        )
+        naive = "" if zone else ".isoformat()"  # or a MultiIndex takes its zone back
         return (
-            f" If the times with no zone are local: {relabel(local)} If they are UTC: "
-            + relabel(utc + ("('UTC')" if zone else "(None)"))
+            f" If the times with no zone are local: {relabel(local + naive)} If they "
+            f"are UTC: {relabel(utc + naive)}"
         )
 
 

@@ -126,7 +126,7 @@ class _Listing:
 
     def __init__(self, frequency: Frequency, dtype: Any, anchor: int) -> None:
         self.frequency, self.axis = frequency, Axis(dtype)
-        self.known = np.array([anchor]), 0  # the stamps, and the anchor's place
+        self.known = np.array([anchor], np.int64), 0  # stamps, and the anchor's place
 
     def stamps(self, counts: Ints) -> Ints:
         listed, zero = self._reach(int(counts.min()), int(counts.max()))

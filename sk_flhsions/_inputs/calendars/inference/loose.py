@@ -226,4 +226,4 @@ def _snap(stamps: Ints, step: int, phase: int) -> Ints:
 
 
 def _through(axis: Axis, spacing: Spacing, stamp: int) -> Lattices:
-    return Lattices.through(axis, np.array([stamp]), lambda: spacing)
+    return Lattices.through(axis, np.array([stamp], np.int64), lambda: spacing)

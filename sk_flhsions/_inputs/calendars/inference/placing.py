@@ -52,7 +52,7 @@ def place_labels(
     if is_due.any():
         rows, which = is_later & is_due[series], np.flatnonzero(is_due)
         labels = _join(is_due, pasts, series[rows], stamps[rows])
-        timeline, chosen = review(timeline, known, which, labels)
+        timeline, chosen = review(timeline, known, which, labels, grids)
         for i, grid in zip(which.tolist(), chosen, strict=True):
             grids[i] = grid
     relearn = [i for i in pasts if _is_moved(known.grids[i], grids[i], known.last[i])]
@@ -66,7 +66,7 @@ def place_labels(
 def _place_first(timeline: Timeline, known: Known, labels: Labels) -> Placement:
     """Place the labels of series that are all new. Most have a label at every step."""
     every, series, stamps = np.arange(labels.size), labels.series, labels.stamps
-    timeline, grids = review(timeline, known, every, labels)
+    timeline, grids = review(timeline, known, every, labels, list(known.grids))
     last = timeline.steps(grids, every, stamps[labels.ends])[0]
     if (last + 1 == labels.lengths).all():
         steps = labels.places()

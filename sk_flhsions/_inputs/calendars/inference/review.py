@@ -19,9 +19,12 @@ _YOUNG = 32  # rows, up to which an update may leave a series with no spacing
 
 
 def review(
-    timeline: Timeline, known: Known, which: Ints, labels: Labels
+    timeline: Timeline, known: Known, which: Ints, labels: Labels, extended: list[Any]
 ) -> tuple[Timeline, list[Grid]]:
-    """Return the timeline, and grids for the series ``which`` with these labels."""
+    """Return the timeline, and grids for the series ``which`` with these labels.
+
+    ``extended`` has each series' grid so far, with any new labels that are off it.
+    """
     old, choice = [known.grids[i] for i in which.tolist()], infer(timeline, labels)
     new, doubts = _make_grids(choice, labels)
     used = timeline
@@ -33,8 +36,8 @@ def review(
             choice.put(unsure, infer(lender, labels.select(unsure)))
             used, (new, doubts) = lender, _make_grids(choice, labels)
     for place in np.flatnonzero(doubts).tolist():
-        stamps = labels.stamps[labels.own(place)]
-        new[place] = _tolerate(timeline, known, int(which[place]), new[place], stamps)
+        stamps, i = labels.stamps[labels.own(place)], int(which[place])
+        new[place] = _tolerate(timeline, known, i, new[place], stamps, extended[i])
     new = [a if a and a.is_like(b) else b for a, b in zip(old, new, strict=True)]
     return recount(timeline, old, new), new
 
@@ -60,7 +63,12 @@ def _with_pooled(timeline: Timeline, labels: Labels, votes: int) -> Timeline:
 
 
 def _tolerate(
-    timeline: Timeline, known: Known, series: int, grid: Grid, stamps: Ints
+    timeline: Timeline,
+    known: Known,
+    series: int,
+    grid: Grid,
+    stamps: Ints,
+    extended: Grid,
 ) -> Grid:
     """Return the grid of a series whose times are uneven, or refuse it."""
     former = known.grids[series]
@@ -70,6 +78,9 @@ def _tolerate(
     is_young = former is not None and (former.is_vague or known.rows[series] < SETTLED)
     if is_young and len(stamps) <= _YOUNG:
         return replace(grid, basis=Basis.VAGUE)
+    later = stamps[known.rows[series] :]
+    if verdicts.may_wait(timeline, known, series, later) and not extended.is_vague:
+        return extended
     verdicts.refuse_uneven(timeline, known, series, stamps)
 
 

@@ -1,6 +1,5 @@
 """The labels that are refused or warned of, and the remedy for each."""
 
-import warnings
 from typing import NoReturn
 
 import numpy as np
@@ -11,10 +10,11 @@ from sk_flhsions._inputs.calendars.grids.axis import Axis
 from sk_flhsions._inputs.calendars.grids.grid import SETTLED, Basis, Grid
 from sk_flhsions._inputs.calendars.grids.labels import Labels
 from sk_flhsions._inputs.calendars.grids.timeline import Timeline
-from sk_flhsions._inputs.calendars.inference.choice import Choice
+from sk_flhsions._inputs.calendars.inference.choice import Choice, infer
 from sk_flhsions._inputs.calendars.inference.exact import is_believable
 from sk_flhsions._inputs.calendars.inference.known import Known
 from sk_flhsions._inputs.calendars.inference.loose import FEW, round_duration
+from sk_flhsions._inputs.warning import warn
 from sk_flhsions._limits import MAX_GAP
 from sk_flhsions._typing import Flags, Ints
 
@@ -27,6 +27,22 @@ def find_doubtful(choice: Choice, labels: Labels, times: Ints) -> Flags:
     if not (choice.lattices.axis.is_timed and is_own.any()):
         return np.zeros(labels.size, bool)
     return is_own & ~is_believable(labels, times)
+
+
+def may_wait(timeline: Timeline, known: Known, series: int, stamps: Ints) -> bool:
+    """Say whether a call's ``stamps`` may be held as strays until they show a new pace.
+
+    The history must be kept, so that they are learnt then. They must be too few to
+    judge, or have a pace of their own.
+    """
+    if known.rows[series] == 0 or known.recall(series) is None:
+        return False
+    if len(stamps) < _TOO_MANY:
+        return True
+    labels = Labels.of_one(stamps[-_LATELY:])
+    choice = infer(Timeline(timeline.dtype), labels)
+    times = choice.lattices.match(labels.series, labels.stamps).times
+    return not find_doubtful(choice, labels, times)[0]
 
 
 def refuse_uneven(axis: Axis, known: Known, series: int, stamps: Ints) -> NoReturn:
@@ -99,8 +115,11 @@ def check_strays(
     series: Ints,
     stamps: Ints,
 ) -> None:
-    """Warn of new strays, unless they only fall in closed hours. Refuse a run."""
-    found = []
+    """Warn of new strays, unless they only fall in closed hours. Refuse a run.
+
+    A run that may be a new pace waits, with a warning.
+    """
+    found, advice = [], ""
     for i in changed.tolist():
         odd, old = grids[i].odd, known.grids[i]
         if odd is None or not odd.strays.any():
@@ -116,17 +135,23 @@ def check_strays(
             last = timeline.steps([grids[i]], np.zeros(1, np.int64), own[-1:])[0]
             if (recent := steps > last - _LATELY).sum() >= _TOO_MANY:
                 latest = np.union1d(strays[recent], own[-_LATELY:])
-                refuse_label(timeline, known, i, strays[recent][0], latest)
+                if not may_wait(timeline, known, i, own):
+                    refuse_label(timeline, known, i, strays[recent][0], latest)
+                advice = advice or (
+                    " Rows at a new pace are learnt once they are a tenth of their "
+                    "series. To learn them now, put all the rows, old and new, on one "
+                    "frequency and call fit. "
+                    + _advise_bins(known.resample, *_find_frequency(timeline, latest))
+                )
         elif known.rows[i] == 0 or known.recall(i) is not None:
             continue  # should they become regular, the series is relearnt with them
         found.append((i, new))
     if found:
         i, new = found[0]
-        warnings.warn(
+        warn(
             "Rows off their series' calendar are not learnt: "
             f"{sum(len(new) for _, new in found):,} in this call, first at "
-            f"{timeline.label(new[0])} in {known.describe(i)}.",
-            stacklevel=7,
+            f"{timeline.label(new[0])} in {known.describe(i)}.{advice}"
         )
 
 
