@@ -199,7 +199,7 @@ def _convert(source: Source, columns: list[Any], expression: str) -> str:
 def _advise_date_column(source: Source, column: Any) -> str:
     frame, start = source.frame, f"{source.name} = {source.code}"
     if frame.shape[1] == 1:
-        return ""
+        return "It holds only dates, and needs a column of values beside them."
     advice = f"If it is not the time, leave it out: {start}.drop(columns={[column]})."
     if holds_dates(frame.index.get_level_values(-1).to_series()):
         return advice

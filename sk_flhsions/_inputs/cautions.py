@@ -1,5 +1,7 @@
 """Warnings about data that can be read, but seems to mean something else."""
 
+import re
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -10,11 +12,13 @@ from sk_flhsions._inputs.long.form import Form
 from sk_flhsions._inputs.misreads import advise_transposing, find_date_names
 from sk_flhsions._inputs.numerals import find_readings
 from sk_flhsions._inputs.table import Table
-from sk_flhsions._inputs.times import is_named_as_time
+from sk_flhsions._inputs.times import as_times, is_date, is_named_as_time
 from sk_flhsions._inputs.warning import warn
 
 _LATEST = 5  # values in a row that, if outside the bounds, show a series has left them
 _WIDEST = 64  # columns, past which only those named as a time are searched for dates
+_PAIRS = 16  # of similar keys, at most, whose rows are compared
+_DECORATION = re.compile(r"<[^>]*>|\x1b\[[\d;]*m|[\W_]")  # tags, colours and marks
 
 
 def review_first(y: Any, indexed: Any, form: Form | None) -> None:
@@ -30,6 +34,8 @@ def review_first(y: Any, indexed: Any, form: Form | None) -> None:
         labels = index
     if labels.dtype.kind in "iu" and not _review_labels(y, labels, form):
         _review_columns(y, indexed)
+    if isinstance(indexed, pd.DataFrame):
+        _review_header(indexed, form)
     if form is not None and form.keys:
         _review_keys(index)
         _review_values(indexed, form)
@@ -91,19 +97,53 @@ def _review_columns(y: Any, indexed: pd.Series | pd.DataFrame) -> None:
                 return
 
 
+def _review_header(indexed: pd.DataFrame, form: Form | None) -> None:
+    """Warn of a header that does not match the rows of its file."""
+    index, names = indexed.index, indexed.columns[:1]
+    if form is not None and isinstance(form.time, str) and is_date(form.time):
+        read = "pd.read_csv(path, header=None)"
+        read = "pl.read_csv(path, has_header=False)" if form.is_polars else read
+        warn(
+            f"A column of y is named {form.time!r}, so its first row seems to have "
+            f"been taken for a header. Read it again: y = {read}."
+        )
+    is_spilt = index.names[-1] is None and any(map(is_named_as_time, names))
+    if (
+        is_spilt
+        and isinstance(label := index[0], str)
+        and as_times(index[:1]) is not None
+    ):
+        warn(
+            f"The dates of y, such as {label!r}, are in its index, and column "
+            f"{names[0]!r} holds numbers. The rows of its file seem to have more cells "
+            "than the header: look for commas in numbers, or at the ends of lines."
+        )
+
+
 def _review_keys(index: pd.MultiIndex) -> None:
-    """Warn of keys that differ only in their spaces or their case."""
-    for keys in index.levels[:-1]:
-        seen: dict[str, str] = {}
-        for key in keys.tolist() if keys.dtype.kind in "OU" else ():
-            if isinstance(key, str) and (
-                (first := seen.setdefault(key.strip().lower(), key)) != key
-            ):
+    """Warn of keys that are spelt almost alike, and have no time in common."""
+    for level, keys in enumerate(index.levels[:-1]):
+        seen: dict[str, int] = {}
+        pairs = [
+            (first, place)
+            for place, key in enumerate(
+                keys.tolist() if keys.dtype.kind in "OU" else ()
+            )
+            if (first := seen.setdefault(_simplify(str(key)), place)) != place
+        ]
+        for pair in pairs[:_PAIRS]:
+            rows = np.isin(index.codes[level], pair)
+            if index[rows].droplevel(level).is_unique:
+                one, other = keys[list(pair)]
                 warn(
-                    f"The keys {first!r} and {key!r} in column {keys.name!r} of y are "
+                    f"The keys {one!r} and {other!r} in column {keys.name!r} of y are "
                     "two series. If they are one, spell them alike."
                 )
                 return
+
+
+def _simplify(key: str) -> str:
+    return _DECORATION.sub("", unicodedata.normalize("NFKC", key).casefold())
 
 
 def _review_values(indexed: pd.DataFrame, form: Form) -> None:

@@ -70,6 +70,8 @@ def _find_separator(source: Source) -> str | None:
             option = ", decimal_comma=True"
             if not source.is_polars:
                 call, option = f"pd.read_csv(path, sep={mark!r}{{}})", ", decimal=','"
+                if any(re.search(r"\d\.\d{3},\d", line) for line in lines):
+                    option += ", thousands='.'"
             remedy = "Read it again"
             remedy = "If a comma is the decimal mark" if has_commas else remedy
             return (

@@ -307,10 +307,12 @@ def test_columns_beside_y_are_not_silently_forecast(wrap):
     assert_close(forecasts.to_numpy(), expected)
 
 
-def test_keys_spelt_in_two_ways():
-    y = LONG.assign(shop=LONG["shop"].mask(LONG.index == 5, "S0 "))
-    with pytest.warns(UserWarning, match="'s0' and 'S0 '"):
+@pytest.mark.parametrize("other", ["S0 ", "s0.", "<b>s0</b>", "\uff530"])
+def test_keys_spelt_in_two_ways(other):
+    y = LONG.assign(shop=LONG["shop"].mask(LONG.index == 5, other))
+    with pytest.warns(UserWarning, match=f"'s0' and '{other}'"):
         fit(y)
+    fit(LONG.replace({"s1": other}))  # with times in common, they are two
 
 
 @LIBRARIES

@@ -32,13 +32,13 @@ def mended(call, data, name="y", match=None, **names):
     return results
 
 
-def heeded(call, data, match):
+def heeded(call, data, match, **names):
     """Return the same for the one warning of ``call(data)``, which each silences."""
     with pytest.warns(UserWarning, match=match) as caught:
         call(data)
     (warning,) = [each for each in caught if each.category is UserWarning]
     assert "sk_flhsions/_" not in warning.filename
-    results = run_remedies(warning.message, data)
+    results = run_remedies(warning.message, data, **names)
     with warnings.catch_warnings(action="error", category=UserWarning):
         for result in results:
             call(result)

@@ -243,3 +243,35 @@ def test_bounds_warn_of_a_series_and_not_of_a_stray_value():
         forecaster.fit(pd.concat({"a": Y, "b": outgrown}))
     assert "120 at 2019-03-07 00:00:00 in series 'b'" in str(caught[0].message)
     assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize("shape", [lambda y: y, twice], ids=["series", "long"])
+@pytest.mark.parametrize("wrap", [lambda y: y, pl.from_pandas])
+@pytest.mark.parametrize("clock", [pd.Timestamp.time, "{:%H:%M}".format])
+def test_a_date_and_a_time_of_day_in_two_columns(clock, wrap, shape):
+    y = shape(dated("h"))
+    table = y.reset_index()
+    table = table.assign(at=table["date"].map(clock), date=table["date"].dt.normalize())
+    (joined,) = mended(fit, wrap(table), match="two columns, 'date' and 'at'")
+    assert cells(joined) == cells(y)
+
+
+@pytest.mark.parametrize("y", [Y, twice(Y)], ids=["series", "long"])
+@pytest.mark.parametrize("read", [pd.read_csv, pl.read_csv])
+def test_a_file_with_no_header(read, y, tmp_path):
+    y.to_csv(path := tmp_path / "y.csv", header=False)
+    (table,) = heeded(fit, read(path), "taken for a header", path=path)
+    assert cells(table) == cells(y)
+
+
+def test_rows_with_more_cells_than_the_header():
+    with pytest.warns(UserWarning, match="commas in numbers"):
+        fit(pd.read_csv(io.StringIO(Y.to_csv().replace(".", ","))))
+
+
+def test_points_between_thousands_in_a_semicolon_file(tmp_path):
+    y, marks = 100 * Y.round() + 0.5, str.maketrans(",.", ".,")
+    y.map(lambda v: f"{v:,}".translate(marks)).to_csv(
+        path := tmp_path / "y.csv", sep=";"
+    )
+    assert cells(mended(fit, pd.read_csv(path), path=path)[0]) == cells(y)

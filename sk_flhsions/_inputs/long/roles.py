@@ -4,6 +4,7 @@ A column given neither role is a value. If it holds text it is refused later, wi
 advice that any other container gets.
 """
 
+import re
 from itertools import combinations
 from typing import Any
 
@@ -17,7 +18,8 @@ from sk_flhsions._inputs.long.columns import Columns
 from sk_flhsions._inputs.times import holds_dates, is_named_as_time, reads_as_dates
 
 ID = "unique_id"  # a key whatever its type, as in statsforecast
-_TEXT = ("string", "mixed", "mixed-integer", "bytes")
+_TEXT = ("string", "mixed", "mixed-integer", "bytes", "time")
+_CLOCK = re.compile(r"\s*\d\d?:\d\d(:[\d.]+)?( ?[AaPp][Mm])?\s*")
 _SEARCHED = 8  # columns of integers, among which keys are suggested
 
 
@@ -36,6 +38,9 @@ def find_roles(columns: Columns, source: Source) -> tuple[list[Any], Any] | None
     if len(times) != 1:
         return None
     (time,) = times
+    for key in keys if dated else ():
+        if key != ID and _is_time_of_day(frame[key], columns.distinct(key)):
+            raise _split_time(source, time, key)
     if len(keys) + 1 == frame.shape[1]:  # the values came as text
         keys = keys[:-1]
     keys = _drop_false_keys(columns, keys, time)
@@ -69,6 +74,12 @@ def _is_text(column: pd.Series) -> bool:
 def _is_only_a_mark(distinct: pd.Index) -> bool:
     """Say whether a column's one text is a mark for missing values, such as ":"."""
     return len(distinct) == 1 and not any(map(str.isalnum, str(distinct[0])))
+
+
+def _is_time_of_day(column: pd.Series, distinct: pd.Index) -> bool:
+    if isinstance(column.dtype, pd.CategoricalDtype) or len(distinct) < 2:
+        return False
+    return all(_CLOCK.fullmatch(str(text)) for text in distinct)
 
 
 def _find_counters(columns: Columns, keys: list[Any]) -> list[Any]:
@@ -141,6 +152,16 @@ def _advise_keys(source: Source, keys: tuple[Any, ...]) -> str:
     return (
         f"If {' and '.join(map(repr, keys))} tells series apart, make it a key: "
         f"{name} = {name}.{code}."
+    )
+
+
+def _split_time(source: Source, date: Any, clock: Any) -> TypeError:
+    joined = f"lambda t: t[{date!r}].astype(str) + ' ' + t[{clock!r}].astype(str)"
+    code = f"{source.code}.assign(**{{{date!r}: {joined}}}).drop(columns={[clock]})"
+    return TypeError(
+        f"The time of {source.name} is in two columns, {date!r} and {clock!r}. Join "
+        f"them: {source.name} = {code}{'.pipe(pl.from_pandas)' * source.is_polars}. "
+        "A time of day that names a series must be categorical."
     )
 
 
