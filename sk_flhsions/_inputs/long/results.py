@@ -23,24 +23,32 @@ def as_table(result: Any, form: Form) -> Any:
     if not isinstance(result, pd.Series | pd.DataFrame):
         return result
     values = result.to_frame() if isinstance(result, pd.Series) else result
-    index, columns = values.index, {}
-    for place, name in enumerate(index.names):
-        if name is not None or (index.dtype.kind not in "iu" and len(index) > 1):
-            columns["variable" if name is None else name] = index.get_level_values(
-                place
-            )
-    labels = pd.DataFrame(columns, pd.RangeIndex(len(values)), copy=False)
-    names = [_name(name, form, columns) for name in values.columns]
-    values = values.set_axis(names, axis=1).set_axis(labels.index)
-    table = pd.concat([labels, values], axis=1) if columns else values
-    types = dict.fromkeys(_TIMES, form.types[form.time]) | form.types
-    types = {
-        name: kind
-        for name, kind in types.items()
-        if name in table.columns
-        and (name in form.keys or table[name].dtype.kind != "f")
+    index, labels = values.index, {}
+    if isinstance(index, pd.MultiIndex):  # each distinct label is converted only once
+        for name, level, codes in zip(
+            index.names, index.levels, index.codes, strict=True
+        ):
+            labels[name] = _label(level.to_series(name=name), form, codes)
+    elif index.name is not None or (index.dtype.kind not in "iu" and len(index) > 1):
+        name = "variable" if index.name is None else index.name
+        labels[name] = _label(index.to_series(name=name), form)
+    names = [_name(name, form, labels) for name in values.columns]
+    table = values.set_axis(names, axis=1).reset_index(drop=True)
+    typed = {
+        name: _label(table[name], form)
+        for name in names
+        if name in form.keys or (name in _TIMES and table[name].dtype.kind != "f")
     }
-    table = (_in_polars if form.is_polars else _in_pandas)(table, types, form.keys)
+    table = table.drop(columns=list(typed)) if typed else table
+    if form.is_polars:
+        with needing_arrow():
+            table = import_module("polars").from_pandas(table)
+        table = table.with_columns(*labels.values(), *typed.values())
+        table = table.select(table[name] for name in (*labels, *names))
+    else:
+        order = [*labels, *names]
+        for name, column in (labels | typed).items():
+            table.insert(order.index(name), name, column)
     if result.attrs:  # on a polars frame, they last only as long as this object
         table.attrs = result.attrs
     return table
@@ -65,38 +73,51 @@ def _name(name: Any, form: Form, taken: Any) -> Any:
     return name
 
 
-def _in_pandas(table: pd.DataFrame, types: dict[Any, Any], keys: Any) -> pd.DataFrame:
-    for name, kind in types.items():
-        column = table[name]
-        if isinstance(kind, str):
-            if kind == DATE_OBJECTS and _is_whole_days(column):
-                table[name] = column.dt.date
-        elif isinstance(kind, pd.CategoricalDtype):
-            if name in keys:
-                categories = _with_new(kind.categories, column)
-                table[name] = pd.Categorical(column, categories, kind.ordered)
-        elif kind != column.dtype and (name in keys or kind.kind not in "OU"):
-            with suppress(TypeError, ValueError, OverflowError, NotImplementedError):
-                if ((cast := column.astype(kind)).astype(column.dtype) == column).all():
-                    table[name] = cast
-    return table
+def _label(column: pd.Series, form: Form, rows: Any = None) -> Any:
+    """Return some rows of a column of keys or times, in the type that it came in."""
+    is_key = column.name in form.keys
+    kind = form.types.get(
+        form.time if column.name in _TIMES and not is_key else column.name
+    )
+    if form.is_polars:
+        typed = _in_polars(column, kind, is_key)
+        return typed if rows is None else typed.gather(rows)
+    array = _in_pandas(column, kind, is_key).array
+    return array if rows is None else array.take(rows)
 
 
-def _in_polars(table: pd.DataFrame, types: dict[Any, Any], keys: Any) -> Any:
+def _in_pandas(column: pd.Series, kind: Any, is_key: bool) -> pd.Series:
+    if isinstance(kind, str):
+        return (
+            column.dt.date
+            if kind == DATE_OBJECTS and _is_whole_days(column)
+            else column
+        )
+    if isinstance(kind, pd.CategoricalDtype):
+        if is_key:
+            kind = pd.CategoricalDtype(_with_new(kind.categories, column), kind.ordered)
+        return column.astype(kind) if is_key else column
+    if kind is not None and kind != column.dtype and (is_key or kind.kind not in "OU"):
+        with suppress(TypeError, ValueError, OverflowError, NotImplementedError):
+            if ((cast := column.astype(kind)).astype(column.dtype) == column).all():
+                return cast
+    return column  # text was read as dates, or a later label does not fit the type
+
+
+def _in_polars(column: pd.Series, kind: Any, is_key: bool) -> Any:
     pl = import_module("polars")
     with needing_arrow():
-        result = pl.from_pandas(table)
-    for name, (kind, *arguments) in types.items():
-        if kind in ("String", "Categorical", "Enum") and name not in keys:
-            continue  # text was read as dates, and stays so
-        if kind == "Enum":
-            arguments = [_with_new(pd.Index(arguments[0]), table[name]).tolist()]
-        column = result[name]
-        with suppress(pl.exceptions.PolarsError):
-            cast = column.cast(getattr(pl, kind)(*arguments))
-            if cast.cast(column.dtype).equals(column):  # a later label may not fit
-                result = result.with_columns(cast)
-    return result
+        own = pl.from_pandas(column).alias(str(column.name))
+    if kind is None or (kind[0] in ("String", "Categorical", "Enum") and not is_key):
+        return own
+    name, *arguments = kind
+    if name == "Enum":
+        arguments = [_with_new(pd.Index(arguments[0]), column).tolist()]
+    with suppress(pl.exceptions.PolarsError):
+        cast = own.cast(getattr(pl, name)(*arguments))
+        if cast.cast(own.dtype).equals(own):
+            return cast
+    return own
 
 
 def _with_new(categories: pd.Index, column: pd.Series) -> pd.Index:
