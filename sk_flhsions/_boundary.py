@@ -13,6 +13,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 from sk_flhsions._inputs.cautions import review_first
 from sk_flhsions._inputs.long import (
@@ -69,7 +70,7 @@ def reads_tables(function: _Function) -> _Function:
         call = signature.bind(*args, **kwargs)
         given, panel, form = call.arguments, None, None
         if hasattr(forecaster := given.get("forecaster"), "_panel"):
-            given["forecaster"], form = _twin_of(forecaster), _form_of(forecaster)
+            given["forecaster"], form = _split(forecaster)
             panel = given["forecaster"]._panel
         if "table" in given:
             given["table"] = from_table(given["table"])
@@ -84,16 +85,11 @@ def reads_tables(function: _Function) -> _Function:
     return cast(_Function, wrapper)
 
 
-def _form_of(forecaster: Any) -> Form | None:
-    """Return the form of the long table that a forecaster was fitted on, if any."""
-    return vars(forecaster).get("_form")
-
-
-def _twin_of(forecaster: Any) -> Any:
-    """Return a shallow copy of a forecaster, whose results are indexed."""
+def _split(forecaster: Any) -> tuple[Any, Form | None]:
+    """Return a forecaster's twin, and the form of the long table in its fit, if any."""
     twin = object.__new__(type(forecaster))
-    twin.__dict__ = {k: v for k, v in vars(forecaster).items() if k != "_form"}
-    return twin
+    twin.__dict__ = dict(vars(forecaster))
+    return twin, vars(twin).pop("_form", None)
 
 
 def _wrap(method: Callable[..., Any]) -> Callable[..., Any]:
@@ -117,15 +113,15 @@ def _wrap(method: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _call(method: Callable[..., Any], forecaster: Any, given: dict[str, Any]) -> Any:
-    name, twin = method.__name__, _twin_of(forecaster)
+    name, (twin, form) = method.__name__, _split(forecaster)
     own, before = vars(twin), dict(vars(twin))
     if name in STARTING:
         y, forms = given.get("y"), _open_arguments(given)
-        review_first(y, given.get("y"), forms["y"])
+        form = forms["y"]
+        review_first(y, given.get("y"), form)
     else:
-        forecaster.check_is_fitted()
-        forms = _open_arguments(given, twin._panel, _form_of(forecaster))
-    form = forms.get("y") if name in STARTING else _form_of(forecaster)
+        twin.check_is_fitted()
+        forms = _open_arguments(given, twin._panel, form)
     with _rewording(forms):
         result = method(twin, **given)
     if form is not None and form.is_long:
@@ -157,6 +153,8 @@ def _open_arguments(
     forms: dict[str, Form | None] = {"y": form}
     if y is not None:
         given["y"], forms["y"] = open_series(y, keys and list(keys), time)
+        if keys and forms["y"] is not None:
+            _check_keys(given["y"].index, known.take(np.arange(1)))
     if panel is None:
         index = given["y"].index if _is_panel(given.get("y")) else pd.Index([])
         *keys, time = index.names if forms["y"] is None else forms["y"].labels
@@ -180,6 +178,20 @@ def _rewording(forms: dict[str, Form | None]) -> Iterator[None]:
             if form is not None and list(map(type, error.args)) == [str]:
                 error.args = (form.reword(error.args[0], name),)
         raise
+
+
+def _check_keys(index: pd.Index, known: pd.Index) -> None:
+    """Refuse numbers where the keys were text, or the reverse. None would match."""
+    if index.nlevels != known.nlevels + 1:
+        return
+    for level, name in enumerate(index.names[:-1]):
+        new, old = index.levels[level], known.get_level_values(level)
+        if {infer_dtype(new), infer_dtype(old)} == {"string", "integer"}:
+            raise TypeError(
+                f"Column {name!r} of y has keys such as {new.tolist()[0]!r}, but the "
+                f"forecaster was fitted on keys such as {old.tolist()[0]!r}. Give "
+                "both the same type."
+            )
 
 
 def _is_panel(y: Any) -> bool:

@@ -164,7 +164,9 @@ def _advise_values(source: Source, column: Any, values: pd.Series) -> str:
 
 def _is_mostly_numbers(values: pd.Series) -> bool:
     """Say whether text is amounts, rather than names with a digit in them."""
-    distinct = pd.Series(values.dropna().unique()).astype(object).map(str)
+    distinct = (
+        pd.Series(values.dropna().unique()).astype(object).map(str).astype(object)
+    )
     is_amount = distinct.str.fullmatch(r"\W*\d[\d\W]*(?:[eE][-+]?\d+| \w+)?")
     is_mark = ~distinct.str.contains(r"\d")
     return 2 * is_amount.sum() >= max((~is_mark).sum(), is_mark.sum() - 4, 1)

@@ -57,7 +57,7 @@ def find_conversions(values: pd.Series) -> dict[str, str]:
         code += f".mask(t.isin({marks}))"
         conditions.append(f"{' or '.join(map(repr, marks))} means missing")
     if not (ways := _find_ways(numbers)):
-        bare = numbers.map(lambda text: re.sub(_AROUND, "", text))
+        bare = numbers.map(lambda text: re.sub(_AROUND, "", text)).astype(object)
         ways = _find_ways(bare)
         code += f".replace(r'{_AROUND}', '', regex=True)"
         conditions.append("only the number in a cell counts")

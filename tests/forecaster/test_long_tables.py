@@ -344,6 +344,8 @@ def test_a_refused_call_changes_nothing(wrap):
         forecaster.update(wrap(NEW.droplevel("date")))
     with refused(forecaster, "inf at 2024-02-10.* in series 's0'"):
         forecaster.fit(wrap(NEW.rename_axis(["a", "b"]) * np.inf))
+    with refused(forecaster, "keys such as 0, but.*such as 's0'", TypeError):
+        forecaster.update(wrap(NEW.rename(lambda key: int(key[1]), level=0)))
     with refused(forecaster, "multiple values", TypeError):
         forecaster.predict(1, fh=2)
 

@@ -254,6 +254,8 @@ def test_a_date_and_a_time_of_day_in_two_columns(clock, wrap, shape):
     table = table.assign(at=table["date"].map(clock), date=table["date"].dt.normalize())
     (joined,) = mended(fit, wrap(table), match="two columns, 'date' and 'at'")
     assert cells(joined) == cells(y)
+    slots = fit(table.astype({"at": "category"})).predict(1)
+    assert slots["at"].nunique() == 24
 
 
 @pytest.mark.parametrize("y", [Y, twice(Y)], ids=["series", "long"])
