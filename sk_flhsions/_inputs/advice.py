@@ -182,6 +182,10 @@ def _advise_words(source: Source, values: pd.Series, words: list[Any]) -> str:
     ]
     if 2 * values.nunique() <= values.count() == len(values):
         advice.insert(0, _advise_keys(source, words))
+        if isinstance(source.frame.index, pd.RangeIndex):
+            advice.insert(
+                0, "No column holds dates, so the rows' numbers are the time."
+            )
     return " ".join(advice)
 
 

@@ -286,7 +286,15 @@ def test_an_attribute_of_a_series_is_one_more_key(wrap):
 
 
 @LIBRARIES
-@pytest.mark.parametrize("y", [Y, Y.loc["s0"]], ids=["panel", "series"])
+@pytest.mark.parametrize(
+    "y",
+    [
+        Y,
+        Y.loc["s0"],
+        series(index=pd.bdate_range("2024", periods=60, name="date")).to_frame(),
+    ],
+    ids=["panel", "series", "business days"],
+)
 def test_text_that_changes_within_a_series_is_no_key(y, wrap):
     days = y.index.get_level_values("date")
     table = wrap(y.assign(day=days.day_name(), short=days.strftime("%a")))
@@ -327,6 +335,18 @@ def test_an_unclear_time_is_refused_with_the_choices(wrap):
     parts = Y.assign(month=days.month, day=days.day).droplevel("date")
     with pytest.raises(TypeError, match=r"\['month', 'day'\].*pd.to_datetime"):
         fit(wrap(parts))
+
+
+def test_series_with_no_time_in_common():
+    late = pd.to_timedelta(LONG["shop"].str[1].astype(int), "s")
+    assert len(fit(LONG.assign(date=LONG["date"] + late)).predict(1)) == 3
+    y = LONG.assign(date=pd.date_range("2024", periods=len(LONG)))[::-1]
+    with pytest.warns(UserWarning, match="follow one another.*'unique_id'"):
+        forecasts = fit(y).predict(1)
+    named = fit(y.rename(columns={"shop": "unique_id"})).predict(1)
+    assert len(named) == 3 and named["y"].equals(forecasts["y"])
+    with pytest.raises(TypeError, match="No column holds dates"):
+        fit(LONG.drop(columns="date"))
 
 
 def test_a_date_that_names_a_series():

@@ -16,6 +16,7 @@ from sk_flhsions._inputs import advice
 from sk_flhsions._inputs.containers import Source
 from sk_flhsions._inputs.long.columns import Columns
 from sk_flhsions._inputs.times import holds_dates, is_named_as_time, reads_as_dates
+from sk_flhsions._inputs.warning import warn
 
 ID = "unique_id"  # a key whatever its type, as in statsforecast
 _TEXT = ("string", "mixed", "mixed-integer", "bytes", "time")
@@ -113,13 +114,33 @@ def _drop_false_keys(columns: Columns, keys: list[Any], time: Any) -> list[Any]:
     needed = [key for key in keys if key != ID or not is_row_number]
     for key in sorted(set(needed) - {ID}, key=lambda k: (-sizes[k], -keys.index(k))):
         others = [other for other in needed if other != key]
-        if (times > 3 and 2 * sizes[key] > rows) or columns.is_unique([*others, time]):
+        is_rare = times > 3 and 2 * sizes[key] > rows
+        if is_rare or not _tells_apart(columns, key, others, time):
             needed = others
     return [
         key
         for key in keys
         if key in needed or columns.count([*needed, key]) == columns.count(needed)
     ]
+
+
+def _tells_apart(columns: Columns, key: Any, others: list[Any], time: Any) -> bool:
+    """Say whether the rows that share the ``others`` are several series, by ``key``."""
+    if not columns.is_unique([*others, time]):
+        return True
+    if columns.count([*others, key]) == columns.count(others):
+        return False
+    split, whole = (columns.regularity(keys, time) for keys in ([*others, key], others))
+    if split >= 0.8 and whole < 0.6:  # as sensors that report at their own moments
+        return True
+    if not others and split >= 0.6 and columns.takes_turns(key, time):
+        warn(
+            f"Column {key!r} of y is read as the key of series that follow one another "
+            "in time. If they are one series, leave it out or pass it in X. If not, "
+            f"name it {ID!r}."
+        )
+        return True
+    return False
 
 
 def _refuse_integer_keys(

@@ -152,7 +152,7 @@ def _find_working_days(dates: Labels) -> Flags:
     week = int(find_weeks(dates)[0] & ~find_stray_days(dates)[0])
     working = (week >> np.arange(7) & 1).astype(bool)
     days = dates.stamps.view("M8[D]")
-    apart = np.busday_count(days[:-1], days[1:], working)
+    apart = np.busday_count(days[:-1], days[1:], np.asarray(working, int))
     has_break = ((apart == 1) & (np.diff(dates.stamps) > 1)).any()
     return working | (not (has_break and np.mean(apart <= 1) >= 0.75))
 
