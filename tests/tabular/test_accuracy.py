@@ -108,7 +108,7 @@ def test_a_high_degree_survives_a_great_age_with_repeated_columns(rng):
     y = x * np.sin(time / 50_000) + rng.normal(0, 0.1, 600_000)
     X = np.c_[x, np.ones(600_000), time, x]
     errors = FLHSIONSRegressor(degree=3).progressive_predict(X, y) - y
-    assert rms(errors[1000:]) < 0.2
+    assert rms(errors[1000:]) < 0.12
 
 
 def test_without_an_intercept_the_origin_is_predicted_as_zero(rng):
