@@ -2,9 +2,11 @@
 
 A call is all or nothing. It learns on a *draft* of the estimator, whose attributes are
 then adopted in one assignment. A single row of a stream needs no draft, because one
-compiled call learns it.
+compiled call learns it, in place. Whatever reads the models does so inside the first
+one's ``gate``, so that another thread sees the state before that row or after it.
 """
 
+from collections.abc import Iterable
 from copy import deepcopy
 from typing import Any, Self
 
@@ -17,6 +19,7 @@ from sklearn.utils.validation import check_is_fitted
 from sk_flhsions._checks import check_flag, check_integer, check_option
 from sk_flhsions._engine.paper.bounds import Bounds
 from sk_flhsions._engine.regression.blueprint import AnyModel, Blueprint
+from sk_flhsions._engine.regression.importance import UNWEIGHTED
 from sk_flhsions._engine.regression.model import Model
 from sk_flhsions._engine.regression.settings import Settings
 from sk_flhsions._inputs.features import (
@@ -24,10 +27,11 @@ from sk_flhsions._inputs.features import (
     dense_blocks,
     plain_features,
     read_features,
+    weighted_rows,
 )
 from sk_flhsions._limits import MAX_DEGREE
 from sk_flhsions._saving import Versioned
-from sk_flhsions._saving.arrays import flatten, section
+from sk_flhsions._saving.arrays import flatten, owned, section
 from sk_flhsions._typing import Floats
 from sk_flhsions.aggregators._lifetimes import SCHEDULES
 from sk_flhsions.learners import Learner
@@ -56,8 +60,11 @@ class TabularEstimator(Versioned, BaseEstimator):
 
     def _to_saved(self, attributes: dict[str, Any]) -> dict[str, Any]:
         if models := attributes.pop("_models", None):
-            attributes["_blueprint"] = self._blueprint.to_plain()
-            parts = {str(number): model.export() for number, model in enumerate(models)}
+            attributes["_blueprint"] = attributes["_blueprint"].to_plain()
+            with models[0].gate:
+                parts = {
+                    str(k): owned(model.export()) for k, model in enumerate(models)
+                }
             attributes["_arrays"] = flatten(parts)
         return attributes
 
@@ -71,7 +78,10 @@ class TabularEstimator(Versioned, BaseEstimator):
         return saved
 
     def _draft(self) -> Self:
-        """Return an estimator whose attributes can be set without touching these."""
+        """Return an estimator whose attributes can be set without touching these.
+
+        Nor does a ``fit`` on another thread change them, so predictions use one too.
+        """
         draft = object.__new__(type(self))
         draft.__dict__.update(self.__dict__)
         return draft
@@ -103,22 +113,31 @@ class TabularEstimator(Versioned, BaseEstimator):
         """Return the next few rows of a stream, if they need no further checks."""
         return plain_features(self, X) if "_models" in vars(self) else None
 
-    def _step(self, rows: Floats, targets: Floats) -> Floats:
+    def _step(self, rows: Floats, targets: Floats, weights: Floats | None) -> Floats:
         """Do what ``_run`` does, on rows from ``_plain``."""
+        rows, targets, weights = weighted_rows(rows, targets, weights)
         model = self._models[0]
         if targets.size == 1 and isinstance(model, Model):
-            predictions = model.step(rows, targets[0])
+            own = UNWEIGHTED if weights is None else weights
+            predictions = model.step(rows, targets[0], own)
             if predictions is not None:
                 return predictions
-        return self._run(rows, targets)
+        return self._run(rows, targets, weights)
 
-    def _run(self, rows: Features, targets: Floats) -> Floats:
+    def _run(self, rows: Features, targets: Floats, weights: Floats | None) -> Floats:
         """Predict and learn each row, with one model for each column of ``targets``."""
+        if len(targets) == 0:
+            return targets
         self._blueprint.check_room(self._models[0].count + len(targets))
-        models = [model.copy(len(targets)) for model in self._models]
+        with self._models[0].gate:
+            models = [model.copy(len(targets)) for model in self._models]
+        own = UNWEIGHTED if weights is None else weights
         predictions = [
             np.hstack(
-                [m.run(block, targets[part, k].copy()) for k, m in enumerate(models)]
+                [
+                    m.run(block, targets[part, k].copy(), own[part])
+                    for k, m in enumerate(models)
+                ]
             )
             for part, block in dense_blocks(rows)
         ]
@@ -126,21 +145,25 @@ class TabularEstimator(Versioned, BaseEstimator):
         self._models = models
         return joined
 
+    def _blocks(self, X: ArrayLike) -> Iterable[tuple[slice, Floats]]:
+        """Check the rows to be predicted, and return them a few at a time."""
+        if (rows := self._plain(X)) is not None:
+            return [(slice(0, len(rows)), rows)]
+        check_is_fitted(self)
+        return dense_blocks(read_features(self, X))
+
     def _ask(self, X: ArrayLike) -> Floats:
         """Return the models' predictions, side by side."""
-        if (rows := self._plain(X)) is not None:
-            return self._predict(rows)
-        check_is_fitted(self)
-        blocks = dense_blocks(read_features(self, X))
-        return np.vstack([self._predict(block) for _, block in blocks])
-
-    def _predict(self, rows: Floats) -> Floats:
-        parts = [model.predict(rows) for model in self._models]
-        return parts[0] if len(parts) == 1 else np.hstack(parts)
+        blocks, models = self._blocks(X), self._models
+        with models[0].gate:
+            parts = [[model.predict(rows) for model in models] for _, rows in blocks]
+        return parts[0][0] if len(parts) == len(models) == 1 else np.block(parts)
 
     def _coefficients(self) -> tuple[Floats, Floats]:
         """Return the models' intercepts, and their coefficients as rows."""
         check_is_fitted(self)
-        pairs = [pair for model in self._models for pair in model.coefficients()]
+        models = self._models
+        with models[0].gate:
+            pairs = [pair for model in models for pair in model.coefficients()]
         levels, slopes = zip(*pairs, strict=True)
         return np.array(levels), np.array(slopes)

@@ -12,6 +12,8 @@ from sk_flhsions._inputs.features import (
     plain_labels,
     read_classes,
     read_labels,
+    read_weights,
+    weighted_rows,
 )
 from sk_flhsions._tabular import TabularEstimator
 from sk_flhsions._typing import Floats
@@ -99,7 +101,9 @@ class FLHSIONSClassifier(ClassifierMixin, TabularEstimator):
         self.aggregator = aggregator
         self.fit_intercept = fit_intercept
 
-    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+    def fit(
+        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> Self:
         """Forget everything, and learn the rows in order.
 
         Parameters
@@ -108,17 +112,24 @@ class FLHSIONSClassifier(ClassifierMixin, TabularEstimator):
             The features, oldest row first.
         y : array-like of shape (n_samples,)
             The labels, of two classes or more.
+        sample_weight : array-like of shape (n_samples,), optional
+            How much each row counts, beside the mean weight so far. A row of weight 0
+            is left out, and its label too. The default is 1.
 
         Returns
         -------
         self
             The fitted classifier.
         """
-        self._learn(X, y, None, restart=True)
+        self._learn(X, y, None, sample_weight, forget=True)
         return self
 
     def partial_fit(
-        self, X: ArrayLike, y: ArrayLike, classes: ArrayLike | None = None
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        classes: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
     ) -> Self:
         """Learn the rows that follow those already learnt.
 
@@ -132,6 +143,9 @@ class FLHSIONSClassifier(ClassifierMixin, TabularEstimator):
             The labels.
         classes : array-like of shape (n_classes,), optional
             Every label that will ever appear. The first call needs it.
+        sample_weight : array-like of shape (n_samples,), optional
+            How much each row counts, beside the mean weight so far. A row of weight 0
+            is left out. The default is 1, whatever earlier calls were given.
 
         Returns
         -------
@@ -140,7 +154,7 @@ class FLHSIONSClassifier(ClassifierMixin, TabularEstimator):
         """
         if classes is None and not self.__sklearn_is_fitted__():
             raise ValueError("classes must be passed on the first call to partial_fit.")
-        self._continue(X, y, classes)
+        self._continue(X, y, classes, sample_weight)
         return self
 
     def predict(self, X: ArrayLike) -> NDArray[Any]:
@@ -156,7 +170,8 @@ class FLHSIONSClassifier(ClassifierMixin, TabularEstimator):
         ndarray of shape (n_samples,)
             The labels.
         """
-        return self._likeliest(self.predict_proba(X))
+        now = self._draft()
+        return now._likeliest(now.predict_proba(X))
 
     def predict_proba(self, X: ArrayLike) -> Floats:
         """Return each row's probabilities, as if it were the next row.
@@ -171,7 +186,7 @@ class FLHSIONSClassifier(ClassifierMixin, TabularEstimator):
         ndarray of shape (n_samples, n_classes)
             The probabilities, in the order of ``classes_``.
         """
-        return _normalise(self._ask(X))
+        return _normalise(self._draft()._ask(X))
 
     def progressive_predict(
         self, X: ArrayLike, y: ArrayLike, classes: ArrayLike | None = None
@@ -223,7 +238,7 @@ class FLHSIONSClassifier(ClassifierMixin, TabularEstimator):
         >>> model.progressive_predict_proba([[0.3]], ["wet"], classes=["dry", "wet"])
         array([[0.5, 0.5]])
         """
-        return _normalise(self._continue(X, y, classes))
+        return _normalise(self._continue(X, y, classes, None))
 
     @property
     def coef_(self) -> Floats:
@@ -236,20 +251,32 @@ class FLHSIONSClassifier(ClassifierMixin, TabularEstimator):
         return self._coefficients()[0]
 
     def _continue(
-        self, X: ArrayLike, y: ArrayLike, classes: ArrayLike | None
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        classes: ArrayLike | None,
+        sample_weight: ArrayLike | None,
     ) -> Floats:
         """Learn further rows, by the short way if they allow it."""
         if (rows := self._plain(X)) is not None:
             numbers = plain_labels(y, len(rows), self.classes_, classes)
             if numbers is not None:
-                return self._step(rows, self._targets(numbers))
-        return self._learn(X, y, classes, restart=not self.__sklearn_is_fitted__())
+                weights = read_weights(sample_weight, len(rows), False)
+                return self._step(rows, self._targets(numbers), weights)
+        return self._learn(X, y, classes, sample_weight, forget=False)
 
     def _learn(
-        self, X: ArrayLike, y: ArrayLike, classes: ArrayLike | None, restart: bool
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        classes: ArrayLike | None,
+        sample_weight: ArrayLike | None,
+        forget: bool,
     ) -> Floats:
-        draft = self._draft()
+        draft, restart = self._draft(), forget or not self.__sklearn_is_fitted__()
         rows, labels = read_labels(draft, X, y, restart)
+        weights = read_weights(sample_weight, len(labels), forget)
+        rows, labels, weights = weighted_rows(rows, labels, weights)
         if restart:
             draft.classes_ = read_classes(labels if classes is None else classes)
             draft._start()
@@ -260,9 +287,8 @@ class FLHSIONSClassifier(ClassifierMixin, TabularEstimator):
                 f"`classes={classes!r}` is not the same as on last call to "
                 f"partial_fit, was: {self.classes_!r}"
             )
-        chances = draft._run(
-            rows, draft._targets(number_labels(labels, draft.classes_))
-        )
+        targets = draft._targets(number_labels(labels, draft.classes_))
+        chances = draft._run(rows, targets, weights)
         self.__dict__ = draft.__dict__
         return chances
 

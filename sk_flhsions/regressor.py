@@ -1,14 +1,25 @@
 """The scikit-learn regressor."""
 
 import math
-from typing import Self
+from typing import Any, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
 from sklearn.utils import Tags
 
-from sk_flhsions._checks import check_bounds, check_integer, check_option
-from sk_flhsions._inputs.features import plain_values, read_values
+from sk_flhsions._checks import (
+    check_bounds,
+    check_coverage,
+    check_integer,
+    check_option,
+)
+from sk_flhsions._inputs.features import (
+    plain_values,
+    read_values,
+    read_weights,
+    weighted_rows,
+)
 from sk_flhsions._tabular import TabularEstimator
 from sk_flhsions._typing import Floats
 from sk_flhsions.learners import SIONS, Learner
@@ -108,7 +119,9 @@ class FLHSIONSRegressor(RegressorMixin, TabularEstimator):
         self.fit_intercept = fit_intercept
         self.sketch_size = sketch_size
 
-    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+    def fit(
+        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> Self:
         """Forget everything, and learn the rows in order.
 
         Parameters
@@ -117,16 +130,28 @@ class FLHSIONSRegressor(RegressorMixin, TabularEstimator):
             The features, oldest row first.
         y : array-like of shape (n_samples,) or (n_samples, n_targets)
             The targets. Each column has a model of its own.
+        sample_weight : array-like of shape (n_samples,), optional
+            How much each row counts, beside the mean weight so far. A row of weight 0
+            is left out. The default is 1.
 
         Returns
         -------
         self
             The fitted regressor.
+
+        Examples
+        --------
+        >>> from sk_flhsions import FLHSIONSRegressor
+        >>> X, y = [[1.0], [2.0], [3.0]], [7.0, -999.0, 7.0]
+        >>> FLHSIONSRegressor().fit(X, y, sample_weight=[1, 0, 1]).predict([[2.0]])
+        array([7.])
         """
-        self._learn(X, y, restart=True)
+        self._learn(X, y, sample_weight, forget=True)
         return self
 
-    def partial_fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+    def partial_fit(
+        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> Self:
         """Learn the rows that follow those already learnt.
 
         However the rows are cut into calls, the result is that of one ``fit``.
@@ -137,13 +162,16 @@ class FLHSIONSRegressor(RegressorMixin, TabularEstimator):
             The features, oldest row first.
         y : array-like of shape (n_samples,) or (n_samples, n_targets)
             The targets.
+        sample_weight : array-like of shape (n_samples,), optional
+            How much each row counts, beside the mean weight so far. A row of weight 0
+            is left out. The default is 1, whatever earlier calls were given.
 
         Returns
         -------
         self
             The updated regressor.
         """
-        self._continue(X, y)
+        self._continue(X, y, sample_weight)
         return self
 
     def predict(self, X: ArrayLike) -> Floats:
@@ -162,7 +190,53 @@ class FLHSIONSRegressor(RegressorMixin, TabularEstimator):
         ndarray of shape (n_samples,) or (n_samples, n_targets)
             The predictions.
         """
-        return self._present(self._ask(X))
+        now = self._draft()
+        return now._present(now._ask(X))
+
+    def predict_interval(self, X: ArrayLike, coverage: float = 0.9) -> Floats:
+        """Return an interval about each row's prediction. Nothing changes.
+
+        Its width comes from the errors that the model has made on rows it had yet to
+        learn, ``horizon`` rows ahead. With ``horizon=None``, ``X`` is the block that
+        follows the rows learnt, in time order: its row k is k rows ahead. A row with
+        unusual or missing features gets a wider interval.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The features.
+        coverage : float, default=0.9
+            The share of targets that the intervals should hold, between 0 and 1.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, 2) or (n_samples, n_targets, 2)
+            The lower and the upper ends, within ``bounds``. Until the model has seen
+            an error, they are the bounds themselves, or infinite.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from sk_flhsions import FLHSIONSRegressor
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(4000, 2))
+        >>> y = X @ [2.0, -1.0] + rng.normal(size=4000)
+        >>> model = FLHSIONSRegressor().fit(X[:2000], y[:2000])
+        >>> lower, upper = model.predict_interval(X[2000:], coverage=0.8).T
+        >>> float(np.mean((lower <= y[2000:]) & (y[2000:] <= upper)).round(1))
+        0.8
+        """
+        if (share := check_coverage(coverage)) is None:
+            raise ValueError("coverage must be one number between 0 and 1, got None.")
+        now = self._draft()
+        blocks, models, parts = now._blocks(X), now._models, []
+        with models[0].gate:
+            for part, rows in blocks:
+                ahead = part.start + 1 + np.arange(len(rows))
+                parts.append([model.interval(rows, ahead, share) for model in models])
+        values, widths = np.concatenate(parts, axis=1).T
+        values = values.clip(*now._bounds)
+        return now._present(np.stack([values - widths, values + widths], axis=-1))
 
     def progressive_predict(self, X: ArrayLike, y: ArrayLike) -> Floats:
         """Predict each row, then learn it: a fast loop of predict and partial_fit.
@@ -187,7 +261,7 @@ class FLHSIONSRegressor(RegressorMixin, TabularEstimator):
         >>> model.progressive_predict([[1.0], [2.0], [3.0]], [7.0, 7.0, 7.0])
         array([0., 7., 7.])
         """
-        return self._present(self._continue(X, y))
+        return self._present(self._continue(X, y, None))
 
     @property
     def coef_(self) -> Floats:
@@ -206,17 +280,29 @@ class FLHSIONSRegressor(RegressorMixin, TabularEstimator):
         tags.target_tags.multi_output = True
         return tags
 
-    def _continue(self, X: ArrayLike, y: ArrayLike) -> Floats:
+    def _from_saved(self, saved: dict[str, Any]) -> dict[str, Any]:
+        if "_blueprint" in saved:
+            low, high = saved["_bounds"]
+            saved["_blueprint"]["settings"].update(low=low, high=high)
+        return super()._from_saved(saved)
+
+    def _continue(
+        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None
+    ) -> Floats:
         """Learn further rows, by the short way if they allow it."""
         if (rows := self._plain(X)) is not None:
             targets = plain_values(y, len(rows), len(self._models))
             if targets is not None:
-                return self._step(rows, targets)
-        return self._learn(X, y, restart=not self.__sklearn_is_fitted__())
+                weights = read_weights(sample_weight, len(rows), False)
+                return self._step(rows, targets, weights)
+        return self._learn(X, y, sample_weight, forget=False)
 
-    def _learn(self, X: ArrayLike, y: ArrayLike, restart: bool) -> Floats:
-        draft = self._draft()
+    def _learn(
+        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None, forget: bool
+    ) -> Floats:
+        draft, restart = self._draft(), forget or not self.__sklearn_is_fitted__()
         rows, targets = read_values(draft, X, y, restart)
+        weights = read_weights(sample_weight, len(targets), forget)
         columns = targets.reshape(len(targets), -1)
         if restart:
             draft._flat = targets.ndim == 1
@@ -226,7 +312,7 @@ class FLHSIONSRegressor(RegressorMixin, TabularEstimator):
                 f"y has {columns.shape[1]} targets, but {type(self).__name__} is "
                 f"expecting {len(self._models)} targets as input."
             )
-        predictions = draft._run(rows, columns)
+        predictions = draft._run(*weighted_rows(rows, columns, weights))
         self.__dict__ = draft.__dict__
         return predictions
 
@@ -235,9 +321,9 @@ class FLHSIONSRegressor(RegressorMixin, TabularEstimator):
         theory = check_option("tuning", self.tuning, ("auto", "theory")) == "theory"
         learner = check_learner(self.base_learner, ("sions", "vaw"))
         rank = self._check_sketch_size(learner, theory)
-        self._bounds = check_bounds(self.bounds, self.tuning)
+        low, high = self._bounds = check_bounds(self.bounds, self.tuning)
         name = learner if isinstance(learner, str) else "custom"
-        settings = self._check_settings(name, rank)
+        settings = self._check_settings(name, rank)._replace(low=low, high=high)
         if theory and settings.tail:
             learner = SIONS(sketch_size=rank)
         bounds = self._bounds if theory else None

@@ -77,6 +77,15 @@ def regressor():
 
 
 @case
+def regressor_with_weights_and_intervals():
+    (X, y), weights = table(), np.arange(40) % 3
+    options = [{}, {"horizon": 1}, {"horizon": 4, "sketch_size": 2}]
+    options += [{"tuning": "theory", "bounds": (-9, 9)}]
+    models = [FLHSIONSRegressor(**own).fit(X, y, weights) for own in options]
+    return [model.predict_interval(X[:12]) for model in models]
+
+
+@case
 def classifier():
     X, y = table()
     two = FLHSIONSClassifier(horizon=1).progressive_predict_proba(X, y > 0)
@@ -109,7 +118,7 @@ def _on_lanes(rows, out):
     lanes.put(out, 1, (2 - a) * b / (b + rows[1, 0]))
     lanes.put(out, 2, lanes.minimum(a, b) + 10 * lanes.maximum(a, 0))
     lanes.put(out, 3, lanes.exceeds(a, b) + lanes.otherwise(a, b))
-    lanes.put(out, 4, lanes.sqrt(a) + lanes.absolute(b))
+    lanes.put(out, 4, lanes.sqrt(a) + lanes.log(lanes.absolute(b)))
     lanes.put(out, 5, lanes.exp(100 * a))
     lanes.put(out, 6, lanes.total(b) + lanes.least(a) + lanes.lane(b, 2))
     lanes.store(out[7], lanes.get(lanes.scratch(), 15) + memory.lowest_bit(40))

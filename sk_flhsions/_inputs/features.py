@@ -6,6 +6,7 @@ former would pass unchanged and in silence, and return None for anything else.
 """
 
 from collections.abc import Iterator
+from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -34,7 +35,7 @@ _OPTIONS = {
 def read_features(estimator: BaseEstimator, X: ArrayLike) -> Features:
     """Return ``X``, if it has the columns that ``estimator`` has learnt."""
     with config_context(assume_finite=False):
-        rows = validate_data(estimator, X, reset=False, **_OPTIONS)
+        rows = validate_data(estimator, _with_true_fill(X), reset=False, **_OPTIONS)
     return _check_magnitude("X", rows)
 
 
@@ -44,7 +45,14 @@ def read_values(
     """Return ``X`` and numeric targets. With ``reset``, record the columns."""
     # One NaN would spoil the model for good, so no setting skips the check.
     with config_context(assume_finite=False):
-        rows, y = validate_data(estimator, X, y, reset, multi_output=True, **_OPTIONS)
+        rows, y = validate_data(
+            estimator,
+            _with_true_fill(X),
+            _dense(y),
+            reset,
+            multi_output=True,
+            **_OPTIONS,
+        )
         targets = check_array(y, ensure_2d=False, dtype=np.float64, input_name="y")
     return _check_magnitude("X", rows), _check_magnitude("y", targets)
 
@@ -54,9 +62,53 @@ def read_labels(
 ) -> tuple[Features, NDArray[Any]]:
     """Return ``X`` and class labels. With ``reset``, record the columns."""
     with config_context(assume_finite=False):
-        rows, labels = validate_data(estimator, X, y, reset, **_OPTIONS)
+        rows, labels = validate_data(
+            estimator, _with_true_fill(X), _dense(y), reset, **_OPTIONS
+        )
         check_classification_targets(labels)
     return _check_magnitude("X", rows), labels
+
+
+def read_weights(sample_weight: Any, n_rows: int, needs_one: bool) -> Floats | None:
+    """Return a weight for each row, if any is given. One number serves for all."""
+    if sample_weight is None:
+        return None
+    if isinstance(sample_weight, Real):
+        sample_weight = np.full(n_rows, sample_weight)
+    weights = _few(sample_weight, "biuf")
+    if weights is None or not np.isfinite(weights).all():
+        with config_context(assume_finite=False):
+            weights = check_array(
+                _dense(sample_weight),
+                ensure_2d=False,
+                dtype=np.float64,
+                input_name="sample_weight",
+            )
+    if weights.shape != (n_rows,):
+        raise ValueError(
+            f"sample_weight must have one number for each of the {n_rows:,} rows, got "
+            f"shape {weights.shape}."
+        )
+    weights = weights.astype(np.float64, order="C")
+    if weights.min() < 0:
+        row = int(np.argmax(weights < 0))
+        raise ValueError(
+            f"sample_weight must not be negative, got {weights[row]:g} in row {row}. "
+            "A weight of 0 leaves a row out."
+        )
+    if needs_one and not weights.any():
+        raise ValueError("Every sample_weight is zero, so there is no row to learn.")
+    return _check_magnitude("sample_weight", weights)
+
+
+def weighted_rows(
+    rows: Features, targets: NDArray[Any], weights: Floats | None
+) -> tuple[Features, NDArray[Any], Floats | None]:
+    """Leave out the rows whose weight is 0."""
+    if weights is None or weights.all():
+        return rows, targets, weights
+    kept = np.flatnonzero(weights)
+    return rows[kept], targets[kept], weights[kept]
 
 
 def read_classes(classes: ArrayLike) -> NDArray[Any]:
@@ -93,7 +145,7 @@ def plain_features(estimator: BaseEstimator, X: Any) -> Floats | None:
     if type(X) is pd.DataFrame and names is not None and len(X) <= _FEW:
         if X.columns.tolist() != names.tolist():
             return None
-        X = X.to_numpy()
+        X = X.to_numpy(object).tolist()  # sparse columns may have no common type
     elif names is not None:
         return None
     rows = _few(X, "biuf")
@@ -140,6 +192,37 @@ def _is_moderate(values: Floats, allow_nan: bool) -> bool:
         if abs(value) > MAX_MAGNITUDE or (np.isnan(value) and not allow_nan):
             return False
     return True
+
+
+def _with_true_fill(X: Any) -> Any:
+    """Return a frame whose sparse columns scikit-learn reads rightly.
+
+    It takes every value that is not stored for 0, whatever a column's fill value is.
+    """
+    if isinstance(X, pd.DataFrame) and X.shape[1]:
+        kinds = set(X.dtypes)
+        if all(
+            isinstance(k, pd.SparseDtype)
+            and k.fill_value is not pd.NA
+            and k.fill_value == 0
+            for k in kinds
+        ):
+            return X.astype(pd.SparseDtype(np.float64, 0.0))
+    return _dense(X)
+
+
+def _dense(values: Any) -> Any:
+    """Return a pandas object with no sparse column, and anything else as it is."""
+    if isinstance(getattr(values, "dtype", None), pd.SparseDtype):
+        return np.asarray(values)
+    if isinstance(values, pd.DataFrame):
+        places = [
+            k for k, own in enumerate(values.dtypes) if isinstance(own, pd.SparseDtype)
+        ]
+        values = values.copy(deep=False) if places else values
+        for place in places:
+            values.isetitem(place, np.asarray(values.iloc[:, place]))
+    return values
 
 
 def _few(values: Any, kinds: str) -> NDArray[Any] | None:

@@ -11,6 +11,12 @@ from sklearn.utils import estimator_checks, get_tags
 
 from sk_flhsions import FLHSIONSClassifier, FLHSIONSRegressor
 
+# scikit-learn's own online estimators are excused these too. See test_weights.py.
+NEED_UNORDERED_ROWS = {
+    f"check_sample_weight_equivalence_on_{kind}_data": "It shuffles the rows."
+    for kind in ("dense", "sparse")
+}
+
 
 @estimator_checks.parametrize_with_checks(
     [
@@ -18,7 +24,8 @@ from sk_flhsions import FLHSIONSClassifier, FLHSIONSRegressor
         FLHSIONSRegressor(horizon=1, sketch_size=2),
         FLHSIONSClassifier(),
         FLHSIONSClassifier(horizon=1),
-    ]
+    ],
+    expected_failed_checks=lambda estimator: NEED_UNORDERED_ROWS,
 )
 def test_scikit_learns_checks(estimator, check):
     check(estimator)

@@ -111,3 +111,39 @@ def test_one_hot_columns_are_learnt_without_making_all_rows_dense(rng):
     tracemalloc.stop()
     assert score > 0.95
     assert peak < 20_000 * 200 * 8 / 2
+
+
+def sparse_frame(X, fills):
+    """Store each column with its own fill value. None leaves it dense."""
+    columns = [
+        x if fill is None else pd.arrays.SparseArray(x, fill_value=fill)
+        for x, fill in zip(X.T, fills, strict=True)
+    ]
+    return pd.DataFrame(dict(zip("abcd", columns, strict=True)))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("case", ["stream gaps", "classes gaps"], indirect=True)
+@pytest.mark.parametrize("rows", [5, 17, 150])
+@pytest.mark.parametrize(
+    "fills", [[np.nan] * 4, [0.0] * 4, [1.0] * 4, [0.0, np.nan, None, 2.0]], ids=str
+)
+def test_a_sparse_frame_gives_the_dense_result(case, rows, fills):
+    X, y = case.X[-rows:].round(), case.y[-rows:]
+    dense, given = sparse_frame(X, [None] * 4), sparse_frame(X, fills)
+    expected, model = case.make(), case.make()
+    for _ in range(2):
+        made = case.run(model, given, pd.Series(pd.arrays.SparseArray(y)))
+        assert_array_equal(made, case.run(expected, dense, y))
+    assert_array_equal(case.ask(model, given), case.ask(expected, dense))
+    pd.testing.assert_frame_equal(given, sparse_frame(X, fills))
+
+
+def test_sparse_dummies_beside_sparse_numbers_and_targets(rng):
+    X = pd.get_dummies(rng.choice(list("abc"), 60), sparse=True)
+    X["x"] = pd.arrays.SparseArray(rng.integers(0, 3, 60))
+    Y = pd.DataFrame(rng.integers(0, 3, (60, 2))).astype(pd.SparseDtype(float, 1.0))
+    assert_array_equal(
+        FLHSIONSRegressor().progressive_predict(X, Y),
+        FLHSIONSRegressor().progressive_predict(X.to_numpy(float), Y.to_numpy()),
+    )

@@ -38,7 +38,12 @@ def run_kernel(settings, features, targets, constants=None, basis=0):
     for row, target in zip(features, targets, strict=True):
         out, none = np.empty((1, settings.outputs)), np.empty((0, 0))
         model._play(
-            kernel.RESUME, np.array([row]), np.array([target], float), out, none
+            kernel.RESUME,
+            np.array([row]),
+            np.array([target], float),
+            out,
+            none,
+            np.empty(0),
         )
     state.weights[:] = np.eye(8)[0]
     return model

@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import joblib
@@ -93,6 +94,37 @@ def test_threads_can_ask_at_once(case):
     with ThreadPoolExecutor(4) as threads:
         together = list(threads.map(lambda X: case.ask(model, X), parts))
     assert_array_equal(together, [case.ask(model, X) for X in parts])
+
+
+READERS = {
+    "ask": lambda case, model: case.ask(model, np.tile(case.X[:1], (300, 1))),
+    "coefficients": lambda case, model: model.coef_,
+    "pickle": lambda case, model: pickle.loads(pickle.dumps(model)).coef_,
+}
+
+
+@pytest.mark.parametrize("reader", READERS)
+@pytest.mark.parametrize("case", ["stream", "classes stream"], indirect=True)
+def test_a_reader_sees_the_state_before_or_after_a_row(case, reader):
+    def read(model):
+        return READERS[reader](case, model).tobytes()
+
+    model, alone = (case.make().fit(case.X, case.y) for _ in range(2))
+    rows = [(case.X[[row]], case.y[[row]]) for row in np.arange(1000) % len(case.y)]
+    whole = {read(alone)} | {read(alone.partial_fit(*row)) for row in rows}
+    seen, interval = set(), sys.getswitchinterval()
+    sys.setswitchinterval(1e-5)
+    try:
+        with ThreadPoolExecutor(1) as thread:
+            learning = thread.submit(lambda: [model.partial_fit(*row) for row in rows])
+            while not learning.done():
+                seen.add(read(model))
+            learning.result()
+    finally:
+        sys.setswitchinterval(interval)
+    assert len(seen) > 1
+    assert not seen - whole
+    assert read(model) == read(alone)
 
 
 @pytest.mark.parametrize("kind", [FLHSIONSRegressor, FLHSIONSClassifier])

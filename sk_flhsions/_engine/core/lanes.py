@@ -202,6 +202,12 @@ def sqrt(_: Any, value: Any) -> Any:
     return _LANES(value), _lowering(lambda builder, x: _call(builder, "sqrt", x))
 
 
+@primitive(plain.log)
+def log(_: Any, value: Any) -> Any:
+    """Take each lane's logarithm. This one works lane by lane, and so is slow."""
+    return _LANES(value), _lowering(lambda builder, x: _call(builder, "log", x))
+
+
 @primitive(plain.exp)
 def exp(_: Any, value: Any) -> Any:
     """Exponentiate to a relative 1e-12, with the argument held within +-200.

@@ -5,7 +5,11 @@ from typing import Self
 import numpy as np
 
 from sk_flhsions._engine.regression import frame, pools, recipes, sketching
-from sk_flhsions._engine.regression.kernel import ASK, LEARN, RESUME, play
+from sk_flhsions._engine.regression.calibration import blank_errors
+from sk_flhsions._engine.regression.gate import Gate
+from sk_flhsions._engine.regression.importance import UNWEIGHTED, after_unweighted
+from sk_flhsions._engine.regression.intervals import half_widths
+from sk_flhsions._engine.regression.kernel import ASK, DOUBT, LEARN, RESUME, play
 from sk_flhsions._engine.regression.reframing import reframe
 from sk_flhsions._engine.regression.settings import Settings
 from sk_flhsions._engine.regression.state import (
@@ -17,7 +21,7 @@ from sk_flhsions._engine.regression.state import (
     trimmed,
 )
 from sk_flhsions._saving.arrays import Arrays, flatten, records
-from sk_flhsions._typing import Floats
+from sk_flhsions._typing import Floats, Ints
 
 # Numbers that a call of the kernel may pass over, so that Ctrl-C is soon heard.
 _STINT = 2**28
@@ -37,6 +41,7 @@ class Model:
         self.state = blank_state(settings) if state is None else state
         self._constants = recipes.constants(settings)
         self._spare: list[Work] = []  # a list, so that threads can ask at once
+        self.gate = Gate()  # which whoever reads the state must enter
 
     @property
     def count(self) -> int:
@@ -55,37 +60,53 @@ class Model:
     def restored(self, arrays: Arrays) -> Self:
         """Return a model with this one's settings, and a copy of what was exported."""
         state = State._make(records(arrays, *b) for b in self.state._asdict().items())
+        if "usual.rows" not in arrays:
+            state.usual[:] = after_unweighted(state.pool["count"][0])
+        if "errors.count" not in arrays and len(state.errors):
+            # The blend's typical error stands in, less what leverage adds to it.
+            precision = state.weights[0] @ state.pool["precision"][0]
+            scale = state.score["scale"]["recent"][0] * np.sqrt(precision)
+            state.errors[:] = blank_errors(self.settings.horizon, scale)
         return type(self)(self.settings, state).copy(0)
 
-    def step(self, features: Floats, target: Floats) -> Floats | None:
+    def step(self, features: Floats, target: Floats, weight: Floats) -> Floats | None:
         """Do what ``run`` does on one row, in a single call that cannot be interrupted.
 
-        Returns None, having changed nothing, where one call is not enough.
+        Returns None, having changed nothing, where one call is not enough, or while
+        another thread reads the model.
         """
         if self.settings.aggregator == "flh" or len(self.state.sketch):
             return None
         predictions = np.empty((1, self.settings.outputs))
-        done = self._play(LEARN, features, target, predictions, _NO_ROWS)
+        with self.gate.lock:
+            if self.gate.readers:
+                return None
+            done = self._play(LEARN, features, target, predictions, _NO_ROWS, weight)
         return predictions if done else None
 
-    def run(self, features: Floats, targets: Floats) -> Floats:
+    def run(
+        self, features: Floats, targets: Floats, weights: Floats = UNWEIGHTED
+    ) -> Floats:
         """Return each row's predictions, made before its target is learnt.
 
-        The model must have room for the rows, and is changed in place.
+        The model must have room for the rows, and is changed in place. ``weights`` are
+        positive, or empty.
         """
         predictions, start = np.empty((len(targets), self.settings.outputs)), 0
         stint = self._stint
         while start < len(targets):
             rows = slice(start, start + stint)
             start += self._learn(
-                LEARN, features[rows], targets[rows], predictions[rows]
+                LEARN, features[rows], targets[rows], predictions[rows], weights[rows]
             )
             if start < min(rows.stop, len(targets)):
                 # The next frame has seen this row, so the prediction comes first.
                 row = slice(start, start + 1)
                 made = self.predict(features[row])
                 self._move_frame(features[start], targets[start])
-                start += self._learn(RESUME, features[row], targets[row], made.copy())
+                start += self._learn(
+                    RESUME, features[row], targets[row], made.copy(), weights[row]
+                )
                 predictions[row] = made
         return predictions
 
@@ -96,13 +117,21 @@ class Model:
             is_logistic = self.settings.learner == "logistic"
             predictions[:] = is_logistic / max(self.settings.outputs, 2)
         elif len(features) == 1:
-            self._play(ASK, features, _NO_TARGETS, predictions, _NO_ROWS)
+            self._play(ASK, features, _NO_TARGETS, predictions, _NO_ROWS, UNWEIGHTED)
         else:
-            for start in range(0, len(features), self._stint):
-                rows = slice(start, start + self._stint)
-                made = predictions[rows]
-                self._play(ASK, features[rows], _NO_TARGETS, made, _NO_ROWS)
+            self._ask(ASK, features, predictions)
         return predictions
+
+    def interval(self, features: Floats, ahead: Ints, coverage: float) -> Floats:
+        """Return each row's value and half-width, if it is so many rows ``ahead``.
+
+        A model that has a horizon takes that as every row's delay.
+        """
+        answers = np.zeros((len(features), 3))
+        if self.count:
+            self._ask(DOUBT, features, answers)
+        answers[:, 1] = half_widths(self.state.errors, coverage, ahead, answers[:, 1:])
+        return answers[:, :2]
 
     def coefficients(self) -> list[tuple[float, Floats]]:
         """Return each output's next intercept and coefficients, in the user's units."""
@@ -120,6 +149,12 @@ class Model:
     def _stint(self) -> int:
         return 1 + _STINT // self.state.experts.size
 
+    def _ask(self, mode: int, features: Floats, answers: Floats) -> None:
+        for start in range(0, len(features), self._stint):
+            rows = slice(start, start + self._stint)
+            made = answers[rows]
+            self._play(mode, features[rows], _NO_TARGETS, made, _NO_ROWS, UNWEIGHTED)
+
     def _play(self, mode: int, *arrays: Floats) -> int:
         try:
             work = self._spare.pop()
@@ -129,12 +164,19 @@ class Model:
         self._spare.append(work)
         return done
 
-    def _learn(self, mode: int, features: Floats, *arrays: Floats) -> int:
+    def _learn(
+        self,
+        mode: int,
+        features: Floats,
+        targets: Floats,
+        made: Floats,
+        weights: Floats,
+    ) -> int:
         """Learn rows until one moves the frame, and return how many were learnt."""
         if not self.settings.tail:
-            return self._play(mode, features, *arrays, _NO_ROWS)
+            return self._play(mode, features, targets, made, _NO_ROWS, weights)
         count, coordinates = self.count, np.empty_like(features)
-        done = self._play(mode, features, *arrays, coordinates)
+        done = self._play(mode, features, targets, made, coordinates, weights)
         sketching.add_rows(self.state.sketch, count, coordinates[:done])
         return done
 

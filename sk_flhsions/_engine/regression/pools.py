@@ -5,7 +5,8 @@ Outputs: each pool's prediction, and its *mixture*, which is its experts' mean
 coefficients about the next row: the lags', the head's by power, then the tail's.
 Update: every expert takes a Newton step, ``A += c x x'`` and ``b -= A^-1 gradient``,
 after which ``A^-1`` grows by the pool's drift. Its weight is multiplied by the
-likelihood of y. The experts are slots of one array, as in ``lifetimes``.
+likelihood of y. A row's ``importance`` multiplies its loss: so its gradient, its c and
+its log likelihood. The experts are slots of one array, as in ``lifetimes``.
 """
 
 import numpy as np
@@ -30,6 +31,7 @@ from sk_flhsions._engine.core.lanes import (
 from sk_flhsions._engine.core.lifetimes import WEIGHT
 from sk_flhsions._engine.core.scale import SCALES, update_scales
 from sk_flhsions._engine.regression import experts as algebra
+from sk_flhsions._engine.regression.importance import damped, tempered
 from sk_flhsions._typing import Floats, Records
 
 POOL = np.dtype(
@@ -60,6 +62,8 @@ RECIPE = np.dtype(
         ("scale_rate", "f8"),
         ("noise", "f8"),
         ("schedule", "i8"),
+        ("low", "f8"),  # the limits of a prediction
+        ("high", "f8"),
     ],
     align=True,
 )
@@ -116,6 +120,7 @@ def learn_value(
     value: float,
     error: Lanes,
     reliability: Lanes,
+    importance: float,
     recipe: Record,
     drift: Floats,
     work: Floats,
@@ -125,6 +130,7 @@ def learn_value(
     The row's noise has the usual variance over ``reliability``.
     """
     size = absolute(error) * sqrt(load(pool.precision) * reliability)
+    size = damped(size, load(pool.scales.recent), importance)
     unit = recipe.noise / update_scales(pool.scales, size, recipe.scale_rate)
     energy, precisions = squared_length(tail), repeat(0.0)
     for slot in range(pool.alive):
@@ -135,14 +141,30 @@ def learn_value(
         standard = minimum(absolute(residual) * unit, 1e50)
         surprise = minimum(standard * standard * reliability * precision, 1e8)
         # SIONS adds eta g g' to the curvature. The floor is ridge's x x'.
-        curvature = reliability * maximum(load(recipe.exp_concavity) * surprise, 1)
+        worth = importance * reliability
+        curvature = worth * maximum(load(recipe.exp_concavity) * surprise, 1)
         rate = 1 / (1 + curvature * leverage)
-        step, shrink = rate * reliability * residual, rate * curvature
+        step, shrink = rate * worth * residual, rate * curvature
         algebra.newton_step(expert, tail, energy, work[1], step, shrink, drift)
         weight = get(expert, WEIGHT)
         precisions += weight * precision
-        put(expert, WEIGHT, weight * lifetimes.likelihood(surprise, precision))
+        likelihood = lifetimes.likelihood(surprise, precision)
+        put(expert, WEIGHT, weight * tempered(likelihood, importance))
     store(pool.precision, precisions)
+
+
+@inline
+def ask_precision(
+    pool: Record, experts: Floats, tail: Floats, reliability: Lanes, work: Floats
+) -> Lanes:
+    """Return what ``learn_value`` would store as the precision of a row."""
+    energy, precisions = squared_length(tail), repeat(0.0)
+    for slot in range(pool.alive):
+        leverage = maximum(
+            algebra.consult(experts[slot], pool, tail, energy, work)[1], 0
+        )
+        precisions += get(experts[slot], WEIGHT) / (1 + reliability * leverage)
+    return precisions
 
 
 @inline
@@ -151,6 +173,7 @@ def play_label(
     experts: Floats,
     tail: Floats,
     target: Floats,
+    importance: float,
     recipe: Record,
     drift: Floats,
     work: Floats,
@@ -169,12 +192,16 @@ def play_label(
         if len(target) == 0:
             continue
         label, leverage = target[0], algebra.repair(expert, work[1], leverage)
+        likelihood = tempered(sigmoid((2 * label - 1) * logit), importance)
+        if importance != 1:  # a larger step needs more caution
+            logit = moderate(own, importance * recipe.caution * leverage)
+            chance = sigmoid(logit)
         curvature = recipe.bend * chance * (1 - chance)
-        rate = 1 / (1 + curvature * leverage)
+        rate = importance / (1 + curvature * (importance * leverage))
         step = rate * (label - chance + curvature * (logit - own))
         shrink = rate * curvature
         algebra.newton_step(expert, tail, energy, work[1], step, shrink, drift)
-        put(expert, WEIGHT, weight * sigmoid((2 * label - 1) * logit))
+        put(expert, WEIGHT, weight * likelihood)
     return probability
 
 

@@ -219,6 +219,8 @@ def _recipe(pools: np.recarray, book: Book, settings: Settings) -> Records:
         scale_rate=SCALE_RATE,
         noise=NOISE,
         schedule=SCHEDULES[settings.aggregator],
+        low=settings.low,
+        high=settings.high,
     )
 
 

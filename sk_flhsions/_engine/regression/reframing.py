@@ -37,6 +37,8 @@ def reframe(state: State, settings: Settings, ceiling: Floats) -> None:
     features = Move(*(part[settings.outputs :] for part in move))
     cautious = Move(np.minimum(features.stretch, _CAUTIOUS_STRETCH), features.shift)
     explained = cautious.stretch * cautious.shift @ sketching.slopes(state, settings)
+    state.copies[..., 1:] *= cautious.stretch
+    state.copies[..., 0] += state.copies[..., 1:] @ cautious.shift
     if settings.tail:
         _turn(state, settings, features, ceiling[-1])
     else:

@@ -103,7 +103,7 @@ def _lower_scale(scale: Record, quick: Record, error: float) -> None:
 def score_row(
     state: State, recipe: Record, rule: Record, worth: float, work: Work
 ) -> None:
-    """Score the pools on the row that was read. Gaps leave it ``worth`` of a row."""
+    """Score the pools on the row that was read. It is ``worth`` so many rows."""
     score, pending, members = state.score[0], work.pending[0], work.classes[-1]
     targets, is_late = work.values[: len(members)], state.snapshots.shape[1] > 0
     first, stop, weight, steps = 0, 1, 1.0, 1.0
@@ -121,7 +121,7 @@ def score_row(
             score_pending(score, pending, 0.0, weight, steps, rule)
         else:
             mix(pending, _chance_of(targets, members), recent, lasting, share)
-            _score_chances(score, pending, weight, steps, rule)
+            _score_chances(score, pending, worth * weight, steps, rule)
         steps = 0.0
 
 

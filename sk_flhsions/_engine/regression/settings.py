@@ -1,5 +1,6 @@
 """What the estimator's arguments and the data's width fix about a model."""
 
+import math
 from typing import NamedTuple
 
 from sk_flhsions._checks import check_flh_length
@@ -25,6 +26,8 @@ class Settings(NamedTuple):
     n_features: int
     rank: int  # of the sketch, or n_features without one
     outputs: int = 1  # or the number of classes, in a softmax model
+    low: float = -math.inf  # the limits of a regressor's predictions
+    high: float = math.inf
 
     @property
     def lags(self) -> int:

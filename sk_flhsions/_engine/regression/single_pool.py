@@ -9,6 +9,14 @@ from sk_flhsions._engine.paper.bounds import Bounds, from_unit, span, to_unit
 from sk_flhsions._engine.paper.custom import CustomPool
 from sk_flhsions._engine.paper.theory import TheoryPool
 from sk_flhsions._engine.regression import frame
+from sk_flhsions._engine.regression.calibration import blank_errors, learn_next_errors
+from sk_flhsions._engine.regression.gate import Gate
+from sk_flhsions._engine.regression.importance import (
+    UNWEIGHTED,
+    after_unweighted,
+    count_repeats,
+)
+from sk_flhsions._engine.regression.intervals import half_widths
 from sk_flhsions._engine.regression.logistic_pool import LogisticPool
 from sk_flhsions._engine.regression.settings import Settings
 from sk_flhsions._saving.arrays import Arrays, flatten, records, section
@@ -19,7 +27,9 @@ class SinglePoolModel:
     """Scale features for a pool, with the interface of ``Model``.
 
     Its experts are opaque, so they are not restated when the frame moves. They see
-    the move as a small drift. A missing feature takes its column's centre.
+    the move as a small drift. A missing feature takes its column's centre. They take
+    no weights, so a row is learnt as many times as its importance calls for. Intervals
+    are those for one row ahead.
 
     Parameters
     ----------
@@ -42,17 +52,26 @@ class SinglePoolModel:
         self.centred = settings.intercept
         self.bounds = bounds
         self.count = 0
+        self.limits = settings.low, settings.high
+        self.usual = after_unweighted(0)
+        self.errors = blank_errors(1)[: 0 if settings.learner == "logistic" else None]
+        self.gate = Gate()
 
     def copy(self, rows: int) -> Self:
         """Return an independent model. A pool makes its own room for more rows."""
         model = copy(self)
         model.pool, model.columns = self.pool.copy(), self.columns.copy()
+        model.usual, model.errors = self.usual.copy(), self.errors.copy()
         return model
 
     def export(self) -> Arrays:
         """Return what has been learnt."""
-        pool = self.pool.export()
-        return flatten({"pool": pool, "columns": self.columns, "count": self.count})
+        parts = {
+            "pool": self.pool.export(),
+            "columns": self.columns,
+            "count": self.count,
+        }
+        return flatten(parts | {"usual": self.usual, "errors": self.errors})
 
     def restored(self, arrays: Arrays) -> Self:
         """Return a model with this one's settings, and a copy of what was exported."""
@@ -60,26 +79,35 @@ class SinglePoolModel:
         model.pool = self.pool.restored(section(arrays, "pool"))
         model.columns = records(arrays, "columns", self.columns)
         model.count = int(arrays.get("count", 0))
+        model.usual = records(arrays, "usual", after_unweighted(model.count))
+        scale = arrays.get("pool.scales.recent", np.zeros(1))[0]  # a CustomPool's
+        guess = blank_errors(1, scale)[: len(self.errors)]
+        model.errors = records(arrays, "errors", guess)
         return model
 
-    def run(self, features: Floats, targets: Floats) -> Floats:
-        """Return each row's prediction, made before its target is learnt."""
-        targets = to_unit(targets, self.bounds)
-        predictions, start = np.empty((len(targets), 1)), 0
-        while start < len(targets):
-            rest = features[start:]
-            stop = start + frame.observe_rows(
-                self.columns, self.count, self.centred, rest
-            )
-            rows, moving = slice(start, stop), slice(stop, stop + 1)
-            predictions[rows] = self._learn(features[rows], targets[rows])
-            if stop < len(targets):
-                # The next frame has seen this row, so the prediction comes first.
-                predictions[moving] = self.predict(features[moving])
-                frame.move_frame(self.columns)
-                self._learn(features[moving], targets[moving])
-            start = stop + 1
+    def run(
+        self, features: Floats, targets: Floats, weights: Floats = UNWEIGHTED
+    ) -> Floats:
+        """Return each row's prediction, made before its target is learnt.
+
+        It is NaN for a row that has too little weight to be learnt.
+        """
+        repeats = np.empty(len(targets), np.int64)
+        count_repeats(self.usual, weights, repeats)
+        is_first, is_learnt = self.count == 0, repeats > 0
+        made = self._run(features.repeat(repeats, axis=0), targets.repeat(repeats))
+        predictions = np.full((len(targets), 1), np.nan)
+        predictions[is_learnt] = made[(repeats.cumsum() - repeats)[is_learnt]]
+        if len(self.errors):
+            is_learnt[0] &= not is_first  # whose prediction rests on nothing
+            sizes = np.abs(targets - predictions[:, 0].clip(*self.limits))[is_learnt]
+            learn_next_errors(self.errors, sizes, repeats[is_learnt].astype(float))
         return predictions
+
+    def interval(self, features: Floats, ahead: Ints, coverage: float) -> Floats:
+        """Return each row's value and half-width."""
+        widths = half_widths(self.errors, coverage, ahead, np.zeros((len(ahead), 2)))
+        return np.column_stack([self.predict(features), widths])
 
     def predict(self, features: Floats) -> Floats:
         """Predict each row as if it were the next one."""
@@ -96,6 +124,24 @@ class SinglePoolModel:
         logistic = isinstance(self.pool, LogisticPool)
         level = 0.0 if logistic else self.predict(np.zeros((1, len(scaled)))).item()
         return [frame.restore(self.columns, level, scaled)]
+
+    def _run(self, features: Floats, targets: Floats) -> Floats:
+        targets = to_unit(targets, self.bounds)
+        predictions, start = np.empty((len(targets), 1)), 0
+        while start < len(targets):
+            rest = features[start:]
+            stop = start + frame.observe_rows(
+                self.columns, self.count, self.centred, rest
+            )
+            rows, moving = slice(start, stop), slice(stop, stop + 1)
+            predictions[rows] = self._learn(features[rows], targets[rows])
+            if stop < len(targets):
+                # The next frame has seen this row, so the prediction comes first.
+                predictions[moving] = self.predict(features[moving])
+                frame.move_frame(self.columns)
+                self._learn(features[moving], targets[moving])
+            start = stop + 1
+        return predictions
 
     def _learn(self, features: Floats, targets: Floats) -> Floats:
         times = self.count + 1 + np.arange(len(targets))

@@ -7,7 +7,8 @@ coefficients, so logit k has a mean m_k and a variance v_k. The label y moves th
 together, to the posterior's mode ``z = m + v (y - softmax(z))``, and class k's
 curvature gains ``bend * p_k (1 - p_k) x x'`` at that mode. Covariances between classes
 are dropped, so the cost is linear in their number. An expert's weight is multiplied by
-the probability that it gave to y. Each class holds a copy of that weight.
+the probability that it gave to y. Each class holds a copy of that weight. A row's
+``importance`` multiplies its loss, which comes to the same as multiplying v.
 """
 
 from sk_flhsions._engine.core.jit import Record, inline, kernel
@@ -23,6 +24,7 @@ from sk_flhsions._engine.core.lanes import (
 )
 from sk_flhsions._engine.core.lifetimes import WEIGHT
 from sk_flhsions._engine.regression import experts as algebra
+from sk_flhsions._engine.regression.importance import tempered
 from sk_flhsions._typing import Floats, Records
 
 # The rows of scratch that a softmax needs, each with lanes for every class.
@@ -107,6 +109,7 @@ def _learn(
     slot: int,
     tail: Floats,
     label: Floats,
+    importance: float,
     recipe: Record,
     drift: Floats,
     vectors: Floats,
@@ -116,6 +119,8 @@ def _learn(
     likelihood = repeat(0.0)
     for k in range(len(label)):
         likelihood += label[k] * get(scratch[CHANCES], k)
+        put(scratch[VARIANCES], k, importance * get(scratch[VARIANCES], k))
+    likelihood = tempered(likelihood, importance)
     algebra.copy(scratch[MODE], scratch[MEANS])
     softmax(scratch[MODE], scratch[CHANCES])
     for _ in range(_MOST_STEPS):
@@ -127,6 +132,7 @@ def _learn(
         step = (get(scratch[MODE], k) - get(scratch[MEANS], k)) / maximum(v, 1e-100)
         curvature = recipe.bend * p * (1 - p)
         shrink = curvature / (1 + curvature * v)
+        step, shrink = importance * step, importance * shrink
         algebra.newton_step(expert, tail, 0.0, direction, step, shrink, drift)
         put(expert, WEIGHT, get(expert, WEIGHT) * likelihood)
 
@@ -137,6 +143,7 @@ def play_classes(
     experts: Floats,
     tail: Floats,
     label: Floats,
+    importance: float,
     recipe: Record,
     drift: Floats,
     vectors: Floats,
@@ -162,4 +169,6 @@ def play_classes(
         for k in range(len(pools)):
             algebra.add_to(members, k, weight * get(scratch[CHANCES], k))
         if len(label):
-            _learn(experts, slot, tail, label, recipe, drift, vectors, scratch)
+            _learn(
+                experts, slot, tail, label, importance, recipe, drift, vectors, scratch
+            )

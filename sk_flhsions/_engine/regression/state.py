@@ -14,8 +14,10 @@ from sk_flhsions._engine.core.lanes import WIDTH
 from sk_flhsions._engine.core.lifetimes import LIFE
 from sk_flhsions._engine.core.scale import SCALE
 from sk_flhsions._engine.regression import softmax
+from sk_flhsions._engine.regression.calibration import COPIES, blank_errors
 from sk_flhsions._engine.regression.experts import tail_start
 from sk_flhsions._engine.regression.frame import COLUMN
+from sk_flhsions._engine.regression.importance import USUAL
 from sk_flhsions._engine.regression.persistence import STAGES
 from sk_flhsions._engine.regression.pools import POOL
 from sk_flhsions._engine.regression.residuals import RESIDUALS
@@ -44,6 +46,9 @@ class State(NamedTuple):
     late_errors: Records  # the recent size of the snapshots' errors
     weights: Floats  # the pools', for the next row
     residuals: Records
+    usual: Records  # see ``importance``
+    errors: Records  # see ``calibration``
+    copies: Floats  # for each delay and slot, an intercept and the coordinates' slopes
 
 
 class Work(NamedTuple):
@@ -68,6 +73,9 @@ def blank_state(settings: Settings) -> State:
     pool = np.zeros(outputs, POOL)
     pool["lags"], pool["width"] = settings.lags, 1 + settings.rank
     has_residuals = settings.lags > 0 and settings.learner != "logistic"
+    errors = blank_errors(settings.horizon)[
+        : 0 if settings.learner == "logistic" else None
+    ]
     return State(
         columns=np.zeros(outputs + features, COLUMN),
         recent=np.zeros((LAGS, outputs + features)),
@@ -87,6 +95,9 @@ def blank_state(settings: Settings) -> State:
         late_errors=np.zeros(1, SCALE),
         weights=np.zeros((1, WIDTH)),
         residuals=np.zeros(int(has_residuals), RESIDUALS),
+        usual=np.zeros(1, USUAL),
+        errors=errors,
+        copies=np.zeros((len(errors), COPIES, 1 + features)),
     )
 
 

@@ -112,6 +112,10 @@ def sqrt(value: _Operand) -> Lanes:
     return Lanes(np.sqrt(_values(value)))
 
 
+def log(value: _Operand) -> Lanes:
+    return Lanes(np.log(_values(value)))
+
+
 def exp(value: _Operand) -> Lanes:
     return Lanes(np.exp(minimum(maximum(value, -MOST_EXPONENT), MOST_EXPONENT).values))
 
