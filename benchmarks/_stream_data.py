@@ -45,6 +45,13 @@ def shops(every: int = 25) -> list[tuple[np.ndarray, np.ndarray]]:
     ]
 
 
+def steady(rows: int, features: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return a table with no drift, and Gaussian noise."""
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((rows, features))
+    return X, X @ rng.standard_normal(features) + rng.standard_normal(rows)
+
+
 def drifting(
     rows: int, features: int, factors: int = 0
 ) -> tuple[np.ndarray, np.ndarray]:

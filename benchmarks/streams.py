@@ -15,7 +15,14 @@ from sklearn.preprocessing import StandardScaler
 
 from benchmarks import _stream_peers as peers
 from benchmarks._report import geometric_mean, print_table, progress, seconds
-from benchmarks._stream_data import CLASSIFICATION, REGRESSION, drifting, shops, stream
+from benchmarks._stream_data import (
+    CLASSIFICATION,
+    REGRESSION,
+    drifting,
+    shops,
+    steady,
+    stream,
+)
 from sk_flhsions import FLHSIONSClassifier, FLHSIONSRegressor
 
 WARM_UP = 50  # rows of a stream that are not scored
@@ -78,6 +85,65 @@ def blocks() -> None:
         ["Their worst fold", worst.max()],
     ]
     print_table(["Short tables", "Over scaled Ridge"], rows)
+
+
+def covered(intervals: np.ndarray, y: np.ndarray) -> float:
+    return float(np.mean((intervals[:, 0] <= y) & (y <= intervals[:, 1])))
+
+
+def stream_coverage(X: np.ndarray, y: np.ndarray, horizon: int) -> float:
+    """Ask for each row's interval with the ``horizon - 1`` before it still unlearnt."""
+    model, ends = FLHSIONSRegressor(horizon).fit(X[:WARM_UP], y[:WARM_UP]), []
+    for row in range(WARM_UP, len(y) - horizon + 1):
+        ends.append(model.predict_interval(X[[row + horizon - 1]])[0])
+        model.partial_fit(X[[row]], y[[row]])
+    return covered(np.array(ends), y[-len(ends) :])
+
+
+def block_coverages(X: np.ndarray, y: np.ndarray, folds: int) -> list[float]:
+    model, shares, learnt = FLHSIONSRegressor(), [], 0
+    for past, block in TimeSeriesSplit(folds).split(X):
+        model.partial_fit(X[past[learnt:]], y[past[learnt:]])
+        shares.append(covered(model.predict_interval(X[block]), y[block]))
+        learnt = len(past)
+    return shares
+
+
+def tables() -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    return {name: stream(name) for name in REGRESSION} | {"no drift": steady(6000, 10)}
+
+
+def intervals() -> None:
+    rows = []
+    for name, (X, y) in progress(tables().items(), "Intervals"):
+        ahead = [stream_coverage(X, y, horizon) for horizon in (1, 24)]
+        few, many = (block_coverages(X, y, folds) for folds in (5, 20))
+        spread = f"{min(few):.2f} to {max(few):.2f}"
+        rows.append([name, *ahead, np.mean(many), np.mean(few), spread])
+    header = ["horizon=1", "horizon=24", "20 blocks", "5 blocks", "Each of the 5"]
+    print_table(["Coverage of 90% intervals", *header], rows)
+
+
+def weights() -> None:
+    """Corrupt 30% of the rows, and score the sound ones by ``TimeSeriesSplit(5)``."""
+    rng, rows = np.random.default_rng(0), []
+    for name, (X, y) in progress(tables().items(), "Weights"):
+        is_bad = rng.random(len(y)) < 0.3
+        seen = y + is_bad * rng.normal(5, 5, len(y)) * y.std()
+        errors = []
+        for past, block in TimeSeriesSplit(5).split(X):
+            sound, block = past[~is_bad[past]], block[~is_bad[block]]
+            models = [FLHSIONSRegressor().fit(X[sound], y[sound])] + [
+                FLHSIONSRegressor().fit(
+                    X[past], seen[past], np.where(is_bad, w, 1)[past]
+                )
+                for w in (0, 1e-4, 1)
+            ]
+            errors.append([rmse(m.predict(X[block]), y[block], 0) for m in models])
+        without, *others = np.mean(errors, axis=0)
+        rows.append([name, without, *(error / without for error in others)])
+    header = ["RMSE without them", "Ratio at weight 0", "At 0.0001", "At 1"]
+    print_table(["Corrupted rows", *header], rows)
 
 
 def classes() -> None:
@@ -203,7 +269,15 @@ def sketch_error() -> None:
 
 
 def main() -> None:
-    accuracy = (streams, blocks, classes, many_classes, sketch_error)
+    accuracy = (
+        streams,
+        blocks,
+        intervals,
+        weights,
+        classes,
+        many_classes,
+        sketch_error,
+    )
     parts = {part.__name__: part for part in (*accuracy, row, one_row, sketch_time)}
     chosen = sys.argv[1:] or parts
     if unknown := set(chosen) - set(parts):
