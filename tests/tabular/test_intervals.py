@@ -127,6 +127,13 @@ def test_rows_of_little_weight_hardly_widen_an_interval(rng):
     assert np.mean(width(model.predict_interval(X))) == pytest.approx(3.29, rel=0.15)
 
 
+def test_early_rows_of_no_account_leave_the_scale_right(rng):
+    X, weights = rng.normal(size=(300, 3)), np.ones(300)
+    weights[1:5] = 1e-200
+    model = FLHSIONSRegressor().fit(X, X @ BETA + rng.normal(size=300), weights)
+    assert np.mean(width(model.predict_interval(X))) == pytest.approx(3.29, rel=0.25)
+
+
 @each_regressor
 def test_intervals_nest_about_the_prediction_and_change_nothing(case):
     model = case.make().fit(case.X, case.y)

@@ -82,7 +82,8 @@ def learn_error(
     recent = errors.scale.recent
     memory = _SHORTEST_MEMORY + _MEMORY * errors.delay
     rate = max(1 / memory, _EARLY_PACE / (errors.scale.count + 4 * _EARLY_PACE))
-    update_scale(errors.scale, recent + min(importance, 1.0) * (size - recent), rate)
+    share = min(importance, 1.0) if recent else 1.0  # as in ``importance.damped``
+    update_scale(errors.scale, recent + share * (size - recent), rate)
 
 
 @inline

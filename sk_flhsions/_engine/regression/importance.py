@@ -12,7 +12,7 @@ that one wild weight does not silence every later row.
 import numpy as np
 
 from sk_flhsions._engine.core.jit import Record, inline, kernel
-from sk_flhsions._engine.core.lanes import Lanes, exp, log
+from sk_flhsions._engine.core.lanes import Lanes, exceeds, exp, log, maximum
 from sk_flhsions._typing import Floats, Ints, Records
 
 USUAL = np.dtype(
@@ -52,8 +52,13 @@ def tempered(likelihood: Lanes, importance: float) -> Lanes:
 
 @inline
 def damped(size: Lanes, scale: Lanes, importance: float) -> Lanes:
-    """Return an error's size, drawn towards its scale if the row counts for little."""
-    return size if importance >= 1 else scale + importance * (size - scale)
+    """Return an error's size, drawn towards its scale if the row counts for little.
+
+    A scale that is still 0 takes the whole size, since it can only grow gradually.
+    """
+    if importance >= 1:
+        return size
+    return scale + maximum(importance, 1 - exceeds(scale, 0)) * (size - scale)
 
 
 @inline
