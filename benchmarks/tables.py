@@ -5,6 +5,7 @@ Each row of the result also checks that the two give the same numbers.
 
 import argparse
 import copy
+import gc
 import time
 from collections.abc import Callable
 from typing import Any
@@ -28,18 +29,19 @@ def sales(series: int, length: int) -> pd.DataFrame:
 
 
 def compare(calls: list[Callable[[], Any]], repeats: int) -> list[Any]:
-    """Run the calls in turn, and return the first's time and the others' over it."""
+    """Run the calls in turn, and return the median time of the first, and ratios."""
     times = np.empty((repeats, len(calls)))
     for repeat in range(repeats):
         numbers = []
         for place, call in enumerate(calls):
+            gc.collect()  # or one call pays for another's garbage
             start = time.process_time()
             result = call()
             times[repeat, place] = time.process_time() - start
             numbers.append(result[result.columns[-1]].to_numpy())
         assert all(np.array_equal(each, numbers[0]) for each in numbers)
-    first, *others = times.min(axis=0)
-    return [f"{first:.3g} s", *(f"{each / first:.2f}" for each in others)]
+    ratios = np.median(times[:, 1:] / times[:, :1], axis=0)
+    return [f"{np.median(times[:, 0]):.3g} s", *(f"{each:.2f}" for each in ratios)]
 
 
 def forms(table: pd.DataFrame) -> list[Any]:
@@ -50,7 +52,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--series", type=int, default=10_000)
     parser.add_argument("--length", type=int, default=100)
-    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--repeats", type=int, default=9)
     options = parser.parse_args()
     table = sales(options.series, options.length + 1)
     is_new = table["ds"] == table["ds"].max()

@@ -82,8 +82,8 @@ def _label(column: pd.Series, form: Form, rows: Any = None) -> Any:
     if form.is_polars:
         typed = _in_polars(column, kind, is_key)
         return typed if rows is None else typed.gather(rows)
-    array = _in_pandas(column, kind, is_key).array
-    return array if rows is None else array.take(rows)
+    typed = _in_pandas(column, kind, is_key).reset_index(drop=True)
+    return typed if rows is None else typed.take(rows).reset_index(drop=True)
 
 
 def _in_pandas(column: pd.Series, kind: Any, is_key: bool) -> pd.Series:
