@@ -23,7 +23,7 @@ class Scores(NamedTuple):
 
 @dataclass(frozen=True)
 class Task:
-    """A row of ``tasks.csv`` with its data, sorted by series and time."""
+    """A row of a list of tasks with its data, sorted by series and time."""
 
     published: pd.Series
     y: pd.Series
@@ -61,8 +61,12 @@ class Task:
 
 
 def read_tasks() -> pd.DataFrame:
-    path = data_folder() / "suite" / "tasks.csv"
-    return pd.read_csv(path, index_col="task", dtype={"sp": str})
+    """Return both lists. ``use`` is "first" for ``tasks.csv``, else "tune" or "check"."""
+    first, wider = (
+        pd.read_csv(data_folder() / "suite" / name, index_col="task", dtype={"sp": str})
+        for name in ("tasks.csv", "wider.csv")
+    )
+    return pd.concat([first.assign(use="first"), wider])
 
 
 def read_file(name: str) -> pd.DataFrame:
