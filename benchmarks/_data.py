@@ -1,7 +1,10 @@
 """The series that the protocols run on."""
 
+import importlib
 import os
+import sys
 from pathlib import Path
+from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
@@ -83,3 +86,9 @@ def m4(name: str) -> list[Split]:
     table = pd.read_csv(data_folder() / f"m4_{name}_sample.csv")
     series = [rows["y"].to_numpy(float) for _, rows in table.groupby("unique_id")]
     return [Split(y[:-horizon], y[-horizon:], sp) for y in series]
+
+
+def scenarios() -> ModuleType:
+    """Return ``scenarios.py``, which lies beside the data's folder."""
+    sys.path.append(str(data_folder().resolve().parent))
+    return importlib.import_module("scenarios")

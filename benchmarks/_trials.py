@@ -1,6 +1,5 @@
 """Benchmarks made ready for the engine, so that any constants are scored in seconds."""
 
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +12,7 @@ from sk_flhsions._engine.forecast.model import Model
 from sk_flhsions._forecasting.intake import admit
 from sk_flhsions._forecasting.regressors import with_features
 
-ROWS = 24_000  # learnt in the sample of a task
+ROWS = 40_000  # learnt in the sample of a task
 LONGEST = 9_000  # rows of one series in it
 STEPS = 12  # asked from an origin, spread over the horizon
 
@@ -46,10 +45,48 @@ class Trial:
         blueprint = blank.setup.model.blueprint
         return cls(blueprint, periods, rows.select(kept), places, targets, origins)
 
+    @classmethod
+    def joined(cls, trials):
+        """Return one trial of several that have one series each, and one blueprint."""
+        sizes = np.array([len(trial.rows.times) for trial in trials])
+        columns = [
+            [
+                np.zeros(len(t.rows.times)) if own is None else own
+                for own in t.rows._replace(
+                    clocks=t.rows.times if t.rows.clocks is None else t.rows.clocks
+                )
+            ]
+            for t in trials
+        ]
+        rows = type(trials[0].rows)(*map(np.concatenate, zip(*columns, strict=True)))
+        rows = rows._replace(series=np.arange(len(trials)).repeat(sizes))
+        places = [
+            t.places + start
+            for t, start in zip(trials, sizes.cumsum() - sizes, strict=True)
+        ]
+        targets, origins = (
+            np.concatenate([getattr(t, name) for t in trials])
+            for name in ("targets", "origins")
+        )
+        periods = [trial.periods[0] for trial in trials]
+        return cls(
+            trials[0].blueprint, periods, rows, np.concatenate(places), targets, origins
+        )
+
+    def part(self, kept: np.ndarray):
+        """Return the trial of the rows in a mask, and a mask of its asks."""
+        asks = kept[self.places]
+        places = (kept.cumsum() - 1)[self.places[asks]]
+        own = self.rows.select(kept), places, self.targets[asks], self.origins[asks]
+        return type(self)(self.blueprint, self.periods, *own), asks
+
     def forecast(self, constants, levels=LEVELS) -> tuple[np.ndarray, np.ndarray]:
         """Return the mean and the quantiles of each ask."""
         model = Model(self.blueprint, constants)
-        states = [model.blank(periods) for periods in self.periods]
+        states = {
+            k: model.blank(self.periods[k])
+            for k in np.unique(self.rows.series).tolist()
+        }
         result = model.run(states, self.rows, keep=False, spread=len(levels) > 0)
         means = result.forecasts[self.places]
         if len(levels) == 0:
@@ -85,13 +122,24 @@ class TaskTrial:
         origins = np.flatnonzero(is_origin & (left >= horizon) & (seen > 0))
         bounds = None if (y < 0).any() else (0, None)
         sp = task.sp[0] if len(task.sp) == 1 else task.sp
-        trial = Trial.of(y.to_frame(), X, origins, steps, sp=sp, bounds=bounds, **arguments)
+        trial = Trial.of(
+            y.to_frame(), X, origins, steps, sp=sp, bounds=bounds, **arguments
+        )
         changes = groups.diff(int(task.published["scale_period"])).abs()
         sums, counts = (
             part.groupby(level=0, observed=True).cumsum().to_numpy()[trial.origins]
             for part in (changes.fillna(0), changes.notna())
         )
         return cls(trial, y.to_numpy(float)[trial.targets], sums / counts.clip(1))
+
+    def split(self, rows: int) -> list:
+        """Return parts that have whole series, and about so many rows."""
+        series = self.trial.rows.series
+        starts = np.searchsorted(series, series) // rows
+        parts = (self.trial.part(starts == start) for start in np.unique(starts))
+        return [
+            TaskTrial(own, self.truth[asks], self.scale[asks]) for own, asks in parts
+        ]
 
     def __call__(self, constants) -> dict[str, float]:
         """Return MASE and CRPS, and the mean's error in the manner of each."""

@@ -6,14 +6,20 @@ from contextlib import ExitStack
 from unittest.mock import patch
 
 import numpy as np
+from sk_flhsions._engine.forecast.horizons import ABSENT
 
 from benchmarks import _data, _suite
 from benchmarks import _protocols as protocols
 from benchmarks._report import print_table, progress
 from sk_flhsions import FLHSIONSForecaster
 from sk_flhsions._engine.forecast import constants
-from sk_flhsions._engine.forecast.events import LAG, LAG_X, LASTING, PHASE, RECENT
-from sk_flhsions._engine.forecast.horizons import ABSENT
+from sk_flhsions._engine.forecast.runtime.events import (
+    LAG,
+    LAG_X,
+    LASTING,
+    PHASE,
+    RECENT,
+)
 
 GROUPS = ["fast", "daily", "counts", "slow", "regressors"]
 TRENDS = ["kinks", "jumps", "smooth"]

@@ -10,7 +10,7 @@ from sktime.split import ExpandingWindowSplitter
 from sktime.utils.validation.forecasting import check_cv
 
 from sk_flhsions._boundary import takes_tables
-from sk_flhsions._engine.forecast.library import Library
+from sk_flhsions._engine.forecast.members.library import Library
 from sk_flhsions._forecasting import answers, calls, inspection, rolling, shortcut
 from sk_flhsions._forecasting.batch import Execution
 from sk_flhsions._forecasting.horizon import read_horizon

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sk_flhsions._checks import check_flh_length
-from sk_flhsions._engine.forecast.passes import BLOCK
 from sk_flhsions._engine.forecast.rows import Rows
-from sk_flhsions._engine.forecast.state import State
+from sk_flhsions._engine.forecast.runtime.passes import BLOCK
+from sk_flhsions._engine.forecast.runtime.state import State
 from sk_flhsions._extras import import_extra
 from sk_flhsions._forecasting import history
 from sk_flhsions._forecasting.checkpoints import Checkpoint, due_step

@@ -6,7 +6,7 @@ moves w steps at a time. So it does not depend on how the rows were cut into cal
 
 from typing import Any, NamedTuple
 
-from sk_flhsions._engine.forecast.state import State
+from sk_flhsions._engine.forecast.runtime.state import State
 
 
 class Checkpoint(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sk_flhsions._engine.forecast.model import Model
-from sk_flhsions._engine.forecast.state import State
+from sk_flhsions._engine.forecast.runtime.state import State
 from sk_flhsions._forecasting import history
 from sk_flhsions._forecasting.checkpoints import Checkpoint
 from sk_flhsions._forecasting.history import Tables

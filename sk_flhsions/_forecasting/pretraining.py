@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sk_flhsions._engine.forecast.library import Library
+from sk_flhsions._engine.forecast.members.library import Library
 from sk_flhsions._forecasting.intake import admit
 from sk_flhsions._forecasting.settings import blank_panel, check_observed
 from sk_flhsions._inputs.table import Table, read_table

@@ -17,14 +17,16 @@ def drop_repeats(arrays: Arrays) -> None:
     """Shrink those of ``arrays`` that repeat, in place. No bit is lost."""
     for name in list(arrays):
         array = arrays[name]
-        is_table = array.ndim > 1 and array.dtype.kind in "fi" and array.itemsize == 8
+        is_table = array.ndim > 1 and array.dtype.kind in "fi" and array.itemsize >= 4
         if not is_table or len(array) < 4 or array.nbytes < _LEAST_BYTES:
             continue
         table = np.ascontiguousarray(array).reshape(len(array), -1)
         kept, cells = np.unique(
-            _first_alike(table.view(np.uint64)), return_inverse=True
+            _first_alike(table.view(f"u{array.itemsize}")), return_inverse=True
         )
-        if (len(cells) - len(kept)) * 8 * len(array) > _LEAST_BYTES + 4 * len(cells):
+        if (len(cells) - len(kept)) * array.itemsize * len(
+            array
+        ) > _LEAST_BYTES + 4 * len(cells):
             arrays[name] = table.take(kept, axis=1)
             arrays[name + _SUFFIX] = cells.astype(np.int32).reshape(array.shape[1:])
 

@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 
 from sk_flhsions._engine.forecast import saved as engine
-from sk_flhsions._engine.forecast.library import Library
+from sk_flhsions._engine.forecast.members.library import Library
 from sk_flhsions._engine.forecast.model import Model
 from sk_flhsions._engine.forecast.order import Blueprint
-from sk_flhsions._engine.forecast.own_pool import Pool
 from sk_flhsions._engine.forecast.rows import Rows
-from sk_flhsions._engine.forecast.state import State
+from sk_flhsions._engine.forecast.runtime.state import State
+from sk_flhsions._engine.forecast.theory.own_pool import Pool
 from sk_flhsions._forecasting import history
 from sk_flhsions._forecasting.batch import Batch
 from sk_flhsions._forecasting.checkpoints import Checkpoint

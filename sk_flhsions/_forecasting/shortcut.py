@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
-from sk_flhsions._engine.forecast import driver
-from sk_flhsions._engine.forecast.passes import FEW
+from sk_flhsions._engine.forecast.runtime import driver
+from sk_flhsions._engine.forecast.runtime.passes import FEW
 from sk_flhsions._forecasting.answers import Readout
 from sk_flhsions._forecasting.batch import Batch, Execution
 from sk_flhsions._forecasting.categories import encode, is_categorical

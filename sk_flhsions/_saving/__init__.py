@@ -12,7 +12,7 @@ from typing import Any, ClassVar, TypeVar
 from sk_flhsions._saving import format_1
 from sk_flhsions._saving.arrays import owned
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _Class = TypeVar("_Class", bound=type)
 
 

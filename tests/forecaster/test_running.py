@@ -14,7 +14,7 @@ from sk_flhsions import FLHSIONSForecaster
 REPORT = """
 import numpy, sk_flhsions
 from sk_flhsions._engine.core import jit
-from sk_flhsions._engine.forecast import driver
+from sk_flhsions._engine.forecast.runtime import driver
 print(sk_flhsions.FLHSIONSForecaster().fit(numpy.full(5, 7.0)).predict(1).item())
 stats = driver.drive.stats
 print(len(stats.cache_hits), len(stats.cache_misses), stats.cache_path is None)

@@ -20,9 +20,11 @@ from sk_flhsions._engine.core.plain import lanes as plain
 
 WIDTH = plain.WIDTH
 ROW = ("f8", (WIDTH,))  # the dtype of a record field that holds lanes
+SINGLE_ROW = ("f4", (WIDTH,))  # the same in half the room, for numbers without units
 Lanes: TypeAlias = Any
 
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_STORED = {types.float64: _VECTOR, types.float32: ir.VectorType(ir.FloatType(), WIDTH)}
 _INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
 _INDICES = ir.VectorType(ir.IntType(32), WIDTH)
 _FUSE = ("contract",)  # allows fused multiply-add, and nothing else
@@ -91,11 +93,30 @@ def _call(builder: Any, name: str, vector: Any) -> Any:
 
 def _address(context: Any, builder: Any, kind: Any, row: Any) -> Any:
     data = context.make_array(kind)(context, builder, row).data
-    return builder.bitcast(data, _VECTOR.as_pointer())
+    return builder.bitcast(data, _STORED[kind.dtype].as_pointer())
+
+
+def _read(builder: Any, kind: Any, address: Any) -> Any:
+    size = kind.dtype.bitwidth // 8
+    return (
+        builder.fpext(
+            builder.load(address, align=size, typ=_STORED[kind.dtype]), _VECTOR
+        )
+        if size < 8
+        else builder.load(address, align=size, typ=_VECTOR)
+    )
+
+
+def _write(context: Any, builder: Any, kind: Any, address: Any, vector: Any) -> Any:
+    size = kind.dtype.bitwidth // 8
+    if size < 8:
+        vector = builder.fptrunc(vector, _STORED[kind.dtype])
+    builder.store(vector, address, align=size)
+    return context.get_dummy_value()
 
 
 def _is_row(kind: Any) -> bool:
-    return (kind.dtype, kind.ndim, kind.layout) == (types.float64, 1, "C")
+    return kind.dtype in _STORED and (kind.ndim, kind.layout) == (1, "C")
 
 
 def _smaller(builder: Any, left: Any, right: Any) -> Any:
@@ -140,11 +161,10 @@ def _exp(builder: Any, x: Any) -> Any:
 
 @primitive(plain.load)
 def load(_: Any, row: Any) -> Any:
-    """Read the first ``WIDTH`` doubles of a contiguous row."""
+    """Read the first ``WIDTH`` numbers of a contiguous row, of either precision."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _address(context, builder, row, values[0])
-        return builder.load(address, align=8, typ=_VECTOR)
+        return _read(builder, row, _address(context, builder, row, values[0]))
 
     return (_LANES(row), lower) if _is_row(row) else None
 
@@ -155,8 +175,8 @@ def store(_: Any, row: Any, value: Any) -> Any:
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         (vector,) = _operands(context, builder, _LANES(value), values[1:])
-        builder.store(vector, _address(context, builder, row, values[0]), align=8)
-        return context.get_dummy_value()
+        address = _address(context, builder, row, values[0])
+        return _write(context, builder, row, address, vector)
 
     return (types.none(row, value), lower) if _is_row(row) else None
 
@@ -263,11 +283,12 @@ def scratch(_: Any) -> Any:
 
 def _row_address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     first = _address(context, builder, signature.args[0], values[0])
-    return builder.gep(first, [values[1]], inbounds=True, source_etype=_VECTOR)
+    stored = _STORED[signature.args[0].dtype]
+    return builder.gep(first, [values[1]], inbounds=True, source_etype=stored)
 
 
 def _is_table(kind: Any) -> bool:
-    return (kind.dtype, kind.ndim, kind.layout) == (types.float64, 2, "C")
+    return kind.dtype in _STORED and (kind.ndim, kind.layout) == (2, "C")
 
 
 @primitive(plain.get)
@@ -278,8 +299,7 @@ def get(_: Any, rows: Any, index: Any) -> Any:
     """
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _row_address(context, builder, signature, values)
-        return builder.load(address, align=8, typ=_VECTOR)
+        return _read(builder, rows, _row_address(context, builder, signature, values))
 
     return (_LANES(rows, types.intp), lower) if _is_table(rows) else None
 
@@ -291,8 +311,7 @@ def put(_: Any, rows: Any, index: Any, value: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         (vector,) = _operands(context, builder, _LANES(value), values[2:])
         address = _row_address(context, builder, signature, values)
-        builder.store(vector, address, align=8)
-        return context.get_dummy_value()
+        return _write(context, builder, rows, address, vector)
 
     return (types.none(rows, types.intp, value), lower) if _is_table(rows) else None
 

@@ -6,13 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sk_flhsions._engine.forecast import driver, horizons, order, trend
-from sk_flhsions._engine.forecast.constants import FORMS, Constants, defaults
-from sk_flhsions._engine.forecast.events import LEVELS, levels_for
-from sk_flhsions._engine.forecast.library import Library
+from sk_flhsions._engine.forecast import order
+from sk_flhsions._engine.forecast.combine import blend
+from sk_flhsions._engine.forecast.constants import defaults, rules
+from sk_flhsions._engine.forecast.members.library import Library
 from sk_flhsions._engine.forecast.order import Blueprint
-from sk_flhsions._engine.forecast.own_pool import Pool
-from sk_flhsions._engine.forecast.passes import (
+from sk_flhsions._engine.forecast.periods import Period
+from sk_flhsions._engine.forecast.rows import Rows
+from sk_flhsions._engine.forecast.runtime import driver
+from sk_flhsions._engine.forecast.runtime.events import HORIZONS
+from sk_flhsions._engine.forecast.runtime.ledger import horizons_for
+from sk_flhsions._engine.forecast.runtime.passes import (
     BLOCK,
     Piece,
     Tray,
@@ -21,14 +25,17 @@ from sk_flhsions._engine.forecast.passes import (
     run_pieces,
     share_out,
 )
-from sk_flhsions._engine.forecast.periods import Period
-from sk_flhsions._engine.forecast.rows import Rows
-from sk_flhsions._engine.forecast.stage import Room
-from sk_flhsions._engine.forecast.state import Layout, State
+from sk_flhsions._engine.forecast.runtime.stage import Room
+from sk_flhsions._engine.forecast.runtime.state import Layout, State
+from sk_flhsions._engine.forecast.runtime.tuning import Constants
+from sk_flhsions._engine.forecast.theory.own_pool import Pool
+from sk_flhsions._engine.forecast.trend import pools
 from sk_flhsions._engine.paper.custom import CustomPool
 from sk_flhsions._engine.paper.theory import TheoryPool
+from sk_flhsions._limits import MAX_PERIOD
 from sk_flhsions._typing import Flags, Floats, Ints
 
+_MOST_BITS = MAX_PERIOD.bit_length()  # of the steps, past which no array grows
 _LEAST_BITS = 4  # of the room for observations, which then doubles as they come
 
 
@@ -52,8 +59,9 @@ class Model:
     ) -> None:
         self.blueprint, self.bounds = blueprint, blueprint.bounds
         self.constants = defaults() if constants is None else constants
+        self._rules = rules(self.constants)
         self.library = library or Library.empty()
-        self._layouts: dict[tuple[tuple[Period, ...], int], Layout] = {}
+        self._layouts: dict[tuple[tuple[Period, ...], int, int], Layout] = {}
         self._blanks: dict[tuple[Period, ...], State] = {}
         self._trays: list[Tray] = []  # those not in use
         self._pool_bounds = self.bounds if blueprint.theory else None
@@ -63,19 +71,30 @@ class Model:
         cost *= 1 if isinstance(blueprint.learner, str) else 256
         self._block = max(BLOCK // cost, 1)
 
-    def layout(self, periods: tuple[Period, ...], observed: int) -> Layout:
-        """Return the layout for so many observations. Its ``size`` is in bytes."""
-        key = periods, max(int(observed).bit_length(), _LEAST_BITS)
+    def layout(
+        self, periods: tuple[Period, ...], observed: int, steps: int = 0
+    ) -> Layout:
+        """Return the layout for so many observations, over so many steps if more.
+
+        Its ``size`` is in bytes.
+        """
+        bits = max(int(observed).bit_length(), _LEAST_BITS)
+        key = (
+            periods,
+            bits,
+            min(max(int(steps).bit_length(), bits), max(_MOST_BITS, bits)),
+        )
         if key not in self._layouts:
-            rounds, shelf = 2 ** key[1] - 1, self.library.profiles(periods)
-            room = Room(periods, self.blueprint.width, rounds, levels_for(rounds))
-            point = dict(
-                order.point_stages(self.blueprint, room, self.constants, shelf)
+            rounds, shelf = 2**bits - 1, self.library.profiles(periods)
+            room = Room(
+                periods,
+                self.blueprint.width,
+                rounds,
+                2 ** key[2] - 1,
+                horizons_for(rounds),
             )
-            spread = dict(
-                order.spread_stages(self.blueprint, room, self.constants, shelf)
-            )
-            self._layouts.setdefault(key, Layout(room, point | spread, len(point)))
+            layout = order.lay_out(self.blueprint, room, self._rules, shelf)
+            self._layouts.setdefault(key, layout)
         return self._layouts[key]
 
     def blank(self, periods: tuple[Period, ...]) -> State:
@@ -106,7 +125,7 @@ class Model:
         leave out the seasons. ``advance`` is told of rows as they end.
         """
         is_observed = ~np.isnan(rows.values)
-        levels = LEVELS if keep or reach is None else levels_for(2 * reach - 1)
+        horizons = HORIZONS if keep or reach is None else horizons_for(2 * reach - 1)
         answers = np.empty(
             (len(rows.times), driver.ANSWERS if spread else driver.KNOTS)
         )
@@ -118,9 +137,9 @@ class Model:
             own = []
             for series, start, stop in share[0]:
                 stop = stop if len(share) == 1 else share[-1][0].stop
-                count = int(np.count_nonzero(is_observed[start:stop]))
-                own.append(self.opened(states[series], count))
-                if keep and count:
+                times = rows.times[start:stop][is_observed[start:stop]]
+                own.append(self.opened(states[series], times))
+                if keep and len(times):
                     learnt[series] = own[-1]
             for pieces in share:
                 if stopped.is_set():
@@ -129,7 +148,7 @@ class Model:
                 part = slice(pieces[0].start, pieces[-1].stop)
                 packed = *_pack(rows.select(part), is_bare[part]), answers[part]
                 run_pieces(
-                    Work(*packed, levels, spread, self._pool_bounds), pieces, own
+                    Work(*packed, horizons, spread, self._pool_bounds), pieces, own
                 )
                 if advance is not None:
                     advance(part.stop - part.start)
@@ -156,28 +175,30 @@ class Model:
             tray = self._trays.pop()
         except IndexError:
             tray = Tray(self.blueprint.width)
-        count, size = tray.load(moments, values, features), len(moments)
+        times, size = tray.load(moments, values, features), len(moments)
         answers = np.empty((size, driver.ANSWERS if spread else driver.KNOTS))
-        if count:
-            state, spread = self.opened(state, count), True
+        if times:
+            state, spread = self.opened(state, times), True
         if state.pool is None:
             tray.run(state, answers, spread)
         else:
             rows = tray.times, tray.numbers, answers
-            work = Work(*rows, LEVELS, spread, self._pool_bounds)
+            work = Work(*rows, HORIZONS, spread, self._pool_bounds)
             run_pieces(work, [Piece(0, 0, size)], [state])
         self._trays.append(tray)
         return state, answers
 
-    def opened(self, state: State, count: int) -> State:
-        """Return a copy of ``state`` that may learn ``count`` values in place."""
-        if count == 0:
+    def opened(self, state: State, times: Sequence[int] | Ints) -> State:
+        """Return a copy of ``state`` that may learn values at those times in place."""
+        if len(times) == 0:
             return state
-        layout, observed = state.layout, state.observed + count
-        if observed > layout.room.rounds:
-            layout = self.layout(layout.room.periods, observed)
+        layout, observed = state.layout, state.observed + len(times)
+        start = state.start if state.observed else int(times[0])
+        steps = min(int(times[-1]) - start + 1, MAX_PERIOD)
+        if observed > layout.room.rounds or steps > layout.room.steps:
+            layout = self.layout(layout.room.periods, observed, steps)
         pool = None if state.pool is None else state.pool.copy()
-        return State(layout, state.copied_into(layout), observed, pool)
+        return State(layout, state.copied_into(layout), observed, pool, start)
 
     def expert_weights(self, state: State) -> tuple[Ints, Floats]:
         """Return the live experts' ages, and their weights one step ahead."""
@@ -185,18 +206,10 @@ class Model:
             ages, weights = state.pool.weights()
             return ages - 1, weights / weights.sum()
 
-        def blended(name: str) -> Floats:
-            rule = state.layout.stages[name].settings
-            return horizons.weights(state.arrays(name)["scores"], rule)
-
-        stages, combined = state.layout.stages, np.zeros(1)
-        shares = blended("channels") if "channels" in stages else np.ones(1)
-        time = state.layout.array(state.buffer, "schedule")["time"][0]
-        for form, share in zip(FORMS, shares, strict=False):
-            if f"{form}_pools" in stages:
-                ages, weights = trend.weights(state.arrays(f"{form}_pools"), time)
-                combined = combined + share * weights @ blended(f"{form}_blend")
-        return ages, combined / combined.sum()
+        time = state.layout.array(state.buffer, "head")["schedule"]["time"][0]
+        ages, weights = pools.weights(state.arrays("pools"), time)
+        rule = state.layout.stages["trend"].settings
+        return ages, weights @ blend.next_weights(state.arrays("trend"), rule)
 
     def _new_pool(self) -> Pool | None:
         _, degree, learner, aggregator, theory, *_ = self.blueprint
@@ -206,10 +219,10 @@ class Model:
 
 
 def _pack(rows: Rows, bare: Flags) -> tuple[Ints, Floats]:
-    times = np.empty((len(rows.times), driver.BARE + 1), np.int64)
+    times = np.empty((len(rows.times), driver.READING + 1), np.int64)
     times[:, driver.TIME] = rows.times
     times[:, driver.CLOCK] = rows.times if rows.clocks is None else rows.clocks
-    times[:, driver.BARE] = bare
+    times[:, driver.READING] = bare
     numbers = np.empty((len(times), driver.FEATURES + rows.features.shape[1]))
     numbers[:, driver.OBSERVED] = rows.values
     numbers[:, driver.YEAR] = 0.0 if rows.years is None else rows.years

@@ -25,6 +25,11 @@ class Period(NamedTuple):
         """The number of phases into which the season is cut."""
         return round(self.length)
 
+    @property
+    def is_revisited(self) -> bool:
+        """Whether each phase comes often enough for statistics of its own. Dates don't."""
+        return not self.annual or self.length < 100
+
 
 def as_records(periods: tuple[Period, ...]) -> Records:
     """Return the periods as stages read them."""

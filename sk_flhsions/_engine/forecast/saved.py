@@ -1,10 +1,11 @@
 """States and constants as plain named arrays, and back.
 
-Series with the same layout form a numbered group. ``"0/series"``, ``"0/observed"`` and
-``"0/periods"`` describe the first. Its other arrays have a row for each of its series,
-and are named ``"0/<stage>.<array>"``, then ``".<field>"`` for each field of a record.
-Constants are ``"constants/<name>.<field>"``. An absent array is zeros, and an
-absent constant is today's.
+Series with the same layout form a numbered group. ``"0/series"``, ``"0/observed"``,
+``"0/start"``, ``"0/steps"`` and ``"0/periods"`` describe the first. Its other arrays
+have a row for each of its series, and are named ``"0/<stage>.<array>"``, then
+``".<field>"`` for each field of a record. An array that is absent is zeros, and so is
+the rest of one that is short. One that no stage has, or that is too long, is an error.
+``"constants/names"`` and ``"constants/values"`` list the model's constants.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,14 +14,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sk_flhsions._engine.forecast.constants import Constants, defaults
+from sk_flhsions._engine.forecast.constants import defaults
 from sk_flhsions._engine.forecast.model import Model
-from sk_flhsions._engine.forecast.own_pool import Pool
 from sk_flhsions._engine.forecast.periods import Period
-from sk_flhsions._engine.forecast.state import Layout, State
+from sk_flhsions._engine.forecast.runtime.state import Layout, State
+from sk_flhsions._engine.forecast.runtime.tuning import Constants
+from sk_flhsions._engine.forecast.theory.own_pool import Pool
 
 Arrays = dict[str, NDArray[Any]]
 _BYTES_AT_ONCE = 2**25
+_FACTS = "series", "observed", "start", "steps"
 
 
 def leaves(name: str, array: NDArray[Any]) -> Iterator[tuple[str, NDArray[Any]]]:
@@ -33,17 +36,29 @@ def leaves(name: str, array: NDArray[Any]) -> Iterator[tuple[str, NDArray[Any]]]
 
 def export_constants(constants: Constants) -> Arrays:
     """Return a model's constants."""
-    found = (leaves(f"constants/{name}", own) for name, own in constants.items())
-    return {name: array.copy() for own in found for name, array in own}
+    names = np.frombuffer("\n".join(constants).encode(), np.uint8).copy()
+    return {
+        "constants/names": names,
+        "constants/values": np.array([*constants.values()]),
+    }
 
 
 def restore_constants(arrays: Mapping[str, NDArray[Any]]) -> Constants:
-    """Return the constants in ``arrays``."""
+    """Return the constants in ``arrays``. One that is absent is today's."""
+    names = arrays["constants/names"].tobytes().decode().splitlines()
     constants = defaults()
-    for name, own in constants.items():
-        for key, array in leaves(f"constants/{name}", own):
-            array[...] = arrays.get(key, array)
-    return constants
+    _refuse_unknown(set(names) - set(constants), "constants")
+    return constants | dict(
+        zip(names, arrays["constants/values"].tolist(), strict=True)
+    )
+
+
+def _refuse_unknown(names: set[str], what: str) -> None:
+    if names:
+        raise ValueError(
+            f"The saved model has {what} that this sk_flhsions cannot place: "
+            f"{', '.join(sorted(names)[:5])}. It is damaged, or from a later release."
+        )
 
 
 def export_states(states: Sequence[State]) -> Arrays:
@@ -60,12 +75,20 @@ def export_states(states: Sequence[State]) -> Arrays:
                 if name not in own:
                     own[name] = np.zeros((len(members), *array.shape[1:]), array.dtype)
                 own[name][batch] = array
-        own = {name: array for name, array in own.items() if array.any()}
+        own = {name: _trimmed(array) for name, array in own.items() if array.any()}
         own["series"] = np.array(members)
         own["observed"] = np.array([states[series].observed for series in members])
+        own["start"] = np.array([states[series].start for series in members])
+        own["steps"] = np.full(len(members), layout.room.steps)
         own["periods"] = np.array(layout.room.periods, float).reshape(-1, 2)
         arrays |= {f"{group}/{name}": array for name, array in own.items()}
     return arrays
+
+
+def _trimmed(array: NDArray[Any]) -> NDArray[Any]:
+    """Return each series' array without the last rows, if those are zeros in all."""
+    is_used = array.any(axis=(0, *range(2, array.ndim)))
+    return np.ascontiguousarray(array[:, : np.flatnonzero(is_used)[-1] + 1])
 
 
 def restore_states(
@@ -75,24 +98,27 @@ def restore_states(
 ) -> list[State]:
     """Return the states in ``arrays``, which are copied, each with its pool if any.
 
-    A group's series may differ in their number of observations, and its arrays may
-    have more or fewer rows than a series needs.
+    A group's series may differ in their observations and their steps.
     """
     states: dict[int, State] = {}
     groups = [name[: -len("series")] for name in arrays if name.endswith("/series")]
     for group in filter(lambda group: group[:-1].isdigit(), groups):
-        series, observed = (arrays[group + n].tolist() for n in ("series", "observed"))
+        series, observed, start, steps = (arrays[group + n].tolist() for n in _FACTS)
         rows = arrays[group + "periods"].tolist()
         periods = tuple(Period(length, bool(annual)) for length, annual in rows)
         by_layout: dict[Layout, list[int]] = {}
         for place, count in enumerate(observed):
-            by_layout.setdefault(model.layout(periods, count), []).append(place)
+            by_layout.setdefault(model.layout(periods, count, steps[place]), []).append(
+                place
+            )
         for layout, places in by_layout.items():
             for batch in _batches(layout, len(places)):
                 stack = _filled(layout, arrays, group, places[batch])
                 for place, buffer in zip(places[batch], stack, strict=True):
                     pool = None if pools is None else pools[series[place]]
-                    state = State(layout, buffer.copy(), observed[place], pool)
+                    state = State(
+                        layout, buffer.copy(), observed[place], pool, start[place]
+                    )
                     states[series[place]] = state
     return [states[series] for series in range(len(states))]
 
@@ -101,10 +127,15 @@ def _filled(
     layout: Layout, arrays: Mapping[str, NDArray[Any]], group: str, places: list[int]
 ) -> NDArray[np.uint8]:
     stack = np.zeros((len(places), layout.size), np.uint8)
+    unread = {name for name in arrays if name.startswith(group)}
+    unread -= {group + name for name in (*_FACTS, "periods")}
     for name, array in _leaves_of(layout, stack):
         if group + name in arrays:
-            saved = arrays[group + name][places, : array.shape[1]]
-            array[:, : saved.shape[1]] = saved
+            saved, room = arrays[group + name][places], array.shape[1]
+            if saved.shape[2:] == array.shape[2:] and not saved[:, room:].any():
+                array[:, : saved.shape[1]] = saved[:, :room]
+                unread.remove(group + name)
+    _refuse_unknown(unread, "arrays")
     return stack
 
 

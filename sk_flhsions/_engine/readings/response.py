@@ -13,7 +13,7 @@ import numpy as np
 from sk_flhsions._engine.forecast.distribution import variances
 from sk_flhsions._engine.forecast.model import Model
 from sk_flhsions._engine.forecast.rows import Rows
-from sk_flhsions._engine.forecast.state import State
+from sk_flhsions._engine.forecast.runtime.state import State
 from sk_flhsions._typing import Floats
 
 _RESOLUTION = 1e-12  # of a nudge beside its value; below it, a response is rounding

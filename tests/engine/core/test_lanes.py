@@ -8,7 +8,7 @@ from sk_flhsions._engine.core import lanes
 from sk_flhsions._engine.core.blend import softmin
 from sk_flhsions._engine.core.lanes import WIDTH, load, store
 from sk_flhsions._engine.forecast import trend
-from sk_flhsions._engine.forecast.stage import CALL
+from sk_flhsions._engine.forecast.runtime.stage import CALL
 
 X = np.array([-150.0, -2.5, -1e-9, 0.0, 0.3, 1.0, 40.0, 199.0])
 Y = np.linspace(-3, 4, WIDTH)

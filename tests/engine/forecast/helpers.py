@@ -4,11 +4,16 @@ import numpy as np
 
 from sk_flhsions._engine.core.lanes import WIDTH
 from sk_flhsions._engine.core.memory import address_of
-from sk_flhsions._engine.forecast.driver import FEATURES, JOB, drive
-from sk_flhsions._engine.forecast.events import EVENT, LEVELS, NOT_PENDING, levels_for
 from sk_flhsions._engine.forecast.periods import Period
-from sk_flhsions._engine.forecast.stage import CALL, SCRATCH, Room
-from sk_flhsions._engine.forecast.state import Layout, State
+from sk_flhsions._engine.forecast.runtime.driver import FEATURES, JOB, drive
+from sk_flhsions._engine.forecast.runtime.events import (
+    EVENT,
+    LEVELS,
+    NOT_PENDING,
+    levels_for,
+)
+from sk_flhsions._engine.forecast.runtime.stage import CALL, SCRATCH, Room
+from sk_flhsions._engine.forecast.runtime.state import Layout, State
 
 
 def room(rows, *periods):

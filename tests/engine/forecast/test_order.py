@@ -5,10 +5,10 @@ import numpy as np
 from sk_flhsions import FLHSIONSForecaster
 from sk_flhsions._engine.core.memory import first, view
 from sk_flhsions._engine.forecast import order, saved
-from sk_flhsions._engine.forecast.events import EVENT, LAG, MEMBERS, VALUE
 from sk_flhsions._engine.forecast.model import Model
 from sk_flhsions._engine.forecast.rows import Rows
-from sk_flhsions._engine.forecast.stage import Stage
+from sk_flhsions._engine.forecast.runtime.events import EVENT, LAG, MEMBERS, VALUE
+from sk_flhsions._engine.forecast.runtime.stage import Stage
 
 LAST = np.dtype([("value", "f8")])
 PLAN = order.Blueprint((-np.inf, np.inf), 1, "sions", "aflh", False, 0)

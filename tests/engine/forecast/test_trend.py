@@ -6,7 +6,7 @@ from scipy.special import comb
 
 from sk_flhsions._engine.core.lanes import WIDTH
 from sk_flhsions._engine.forecast import constants, trend
-from sk_flhsions._engine.forecast.events import POOLS
+from sk_flhsions._engine.forecast.runtime.events import POOLS
 from sk_flhsions.aggregators import AFLH, FLH, PAE
 from sk_flhsions.aggregators._lifetimes import SCHEDULES
 from tests.engine.forecast.helpers import room, run

@@ -44,8 +44,8 @@ def _values(operand: _Operand) -> Any:
 
 
 def _start(row: Floats) -> Floats:
-    if row.dtype != np.float64 or row.ndim != 1 or not row.flags.c_contiguous:
-        raise TypeError(f"Lanes need a contiguous row of doubles, got {row!r}.")
+    if row.dtype.kind != "f" or row.ndim != 1 or not row.flags.c_contiguous:
+        raise TypeError(f"Lanes need a contiguous row of floats, got {row!r}.")
     if len(row) < WIDTH:
         raise IndexError(f"Lanes need a row of {WIDTH} doubles, got {len(row)}.")
     return row[:WIDTH]

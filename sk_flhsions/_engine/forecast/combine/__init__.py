@@ -1,0 +1,1 @@
+"""How forecasts are combined: the ledger, the blend and the guard."""

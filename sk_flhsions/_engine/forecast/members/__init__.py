@@ -1,0 +1,1 @@
+"""The members that forecast beside the trend."""

@@ -1,0 +1,1 @@
+"""How rows go through stages: events, the driver, passes and states."""

@@ -1,0 +1,1 @@
+"""The stages round a pool that runs from Python, whose constants are not tuned."""

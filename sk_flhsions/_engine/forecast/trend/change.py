@@ -1,0 +1,82 @@
+"""The signal of change, which the other stages obey.
+
+Reads what the trend's experts believe. Writes ``event.has_changed``.
+A change is signalled once the experts' level has lain outside the range of all its
+earlier values, by more than ``size`` spreads of the recent values, for ``patience``
+rows. So a flood like earlier floods is no change. A series that stops has changed too,
+however noisy it was: that shows as a run of equal values far longer than any before.
+"""
+
+import math
+
+import numpy as np
+
+from sk_flhsions._engine.core.jit import Record
+from sk_flhsions._engine.core.memory import first, view
+from sk_flhsions._engine.core.storage import record
+from sk_flhsions._engine.forecast.runtime.events import EVENT, SCREENED
+from sk_flhsions._engine.forecast.runtime.screen import RANGE, widen
+from sk_flhsions._engine.forecast.runtime.stage import Room, Stage
+from sk_flhsions._engine.forecast.runtime.tuning import Tree, Tuned, fields
+
+CONSTANTS = {
+    "patience": 4,
+    "size": Tuned(2, 0.5, 10),
+    "rate": Tuned(0.04, 0.005, 0.2),
+    "stillness": Tuned(2, 1.5, 4),
+}
+_LEAST_COUNT = 8  # of values, before their spread means anything
+
+RULE = np.dtype([*fields(CONSTANTS), ("channel", "i8")])
+WATCH = np.dtype(
+    [
+        ("count", "f8"),
+        ("mean", "f8"),
+        ("spread", "f8"),
+        ("waited", "i8"),  # values for which the level has been outside
+        ("levels", RANGE),
+        ("last", "f8"),
+        ("run", "i8"),  # of values that equal the one before
+        ("longest", "i8"),  # of the earlier runs
+    ]
+)
+
+
+def stage(room: Room, rule: Tree, channel: int) -> Stage:
+    """Return the stage that watches the pools that have just read ``channel``."""
+    return Stage(
+        _watch, record(RULE, **rule, channel=channel), {"watch": (WATCH, (1,))}
+    )
+
+
+def _watch(call: Record) -> None:
+    rule, watch = first(call.settings, RULE), first(call.arrays[0], WATCH)
+    for event in view(call.events, EVENT):
+        value, belief = event.channels[rule.channel].value, event.belief
+        if np.isnan(value):
+            continue
+        given = event.channels[SCREENED].value
+        watch.longest = (
+            watch.longest if given == watch.last else max(watch.longest, watch.run)
+        )
+        watch.run, watch.last = (watch.run + 1) * (given == watch.last), given
+        has_stopped = watch.run == int(rule.stillness * watch.longest + rule.patience)
+        move = max(belief.level - watch.levels.high, watch.levels.low - belief.level)
+        is_outside = watch.count >= _LEAST_COUNT and move > rule.size * watch.spread
+        watch.waited = (watch.waited + 1) * is_outside
+        if watch.waited >= rule.patience or (
+            has_stopped and watch.count >= watch.run + _LEAST_COUNT
+        ):
+            event.has_changed, watch.count, watch.levels.count, watch.waited = (
+                1,
+                0,
+                0,
+                0,
+            )
+        if watch.waited == 0:
+            watch.count += 1
+            rate = max(rule.rate, 1 / watch.count)
+            watch.mean += rate * (value - watch.mean)
+            away = (value - watch.mean) * math.sqrt(rate)
+            watch.spread = math.hypot(watch.spread * math.sqrt(1 - rate), away)
+            widen(watch.levels, belief.level)
