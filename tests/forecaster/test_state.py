@@ -12,7 +12,8 @@ import pandas as pd
 import pytest
 
 from sk_flhsions import FLHSIONSForecaster
-from sk_flhsions._engine.forecast import model, own_pool
+from sk_flhsions._engine.forecast import model
+from sk_flhsions._engine.forecast.theory import own_pool
 from sk_flhsions._forecasting.repeats import drop_repeats, with_repeats
 from tests.algorithm.helpers import Descent
 from tests.forecaster.helpers import assert_same_forecasts, panel, refused, series
