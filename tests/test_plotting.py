@@ -206,15 +206,11 @@ def test_without_history_only_the_forecast_can_be_drawn():
 
 
 @pytest.mark.parametrize("plot", PLOTS)
-def test_refuses_what_is_not_one_fitted_series(plot):
-    columns = pd.DataFrame({"a": VALUES, "b": VALUES})
-    for y in columns, columns.unstack().to_frame("y"):
-        with pytest.raises(ValueError, match="one series, but the forecaster holds 2"):
-            plot(FLHSIONSForecaster().fit(y, fh=1))
+def test_refuses_what_is_not_a_fitted_forecaster(plot):
     with pytest.raises(NotFittedError):
         plot(FLHSIONSForecaster())
     with pytest.raises(TypeError, match="must be a fitted FLHSIONSForecaster"):
-        plot(columns)
+        plot(VALUES)
     assert not plt.get_fignums()
 
 
@@ -225,6 +221,9 @@ def test_refuses_what_is_not_one_fitted_series(plot):
         (plot_forecast, {"coverage": "wide"}, ValueError, "between 0 and 1"),
         (plot_forecast, {"last": 0}, ValueError, "last must be at least 1"),
         (plot_forecast, {"ax": "left"}, TypeError, "matplotlib Axes"),
+        (plot_forecast, {"paths": -1}, ValueError, "paths must be at least 0"),
+        (plot_forecast, {"anomalies": 5}, ValueError, "between 0 and 1"),
+        (plot_forecast, {"series": "a"}, ValueError, "one plain series"),
         (plot_components, {"axes": []}, ValueError, "one to three axes"),
     ],
 )
@@ -276,3 +275,67 @@ def test_the_regressors_part_gets_its_own_axes():
     assert [ax.get_ylabel() for ax in axes] == ["level", "slope per step", "regressors"]
     drawn = axes[2].lines[0].get_ydata()
     np.testing.assert_array_equal(drawn, forecaster.components()["regressors"])
+
+
+def test_the_holidays_part_gets_its_own_axes(fitted, monkeypatch):
+    table = fitted.components().assign(level_lower=0.0, holidays=np.arange(N))
+    monkeypatch.setattr(FLHSIONSForecaster, "components", lambda _: table)
+    axes = plot_components(fitted)
+    assert [ax.get_ylabel() for ax in axes][2:] == ["season", "holidays"]
+    assert_array_equal(points(axes[3], "holidays")[1], np.arange(N))
+
+
+def test_anomalies_are_marked_and_paths_are_drawn():
+    y = np.random.default_rng(0).normal(size=300) + 40 * np.isin(range(300), [150, 280])
+    forecaster = FLHSIONSForecaster().fit(y)
+    ax = plot_forecast(forecaster, 4, last=100, paths=3, anomalies=1e-4)
+    assert_array_equal(points(ax, "anomaly"), [[280], [y[280]]])
+    drawn = np.transpose([line.get_ydata() for line in ax.lines[2:5]])
+    assert_array_equal(drawn, forecaster.simulate(4, n_paths=3, random_state=0))
+    assert ax.get_legend_handles_labels()[1].count("paths") == 1
+
+
+@pytest.mark.parametrize("is_wide", [True, False])
+def test_a_panel_is_a_grid_of_what_each_series_gives_alone(is_wide):
+    wide = pd.DataFrame({f"s{k}": VALUES**2 / k + k for k in range(1, 15)}, DAYS[:N])
+    X = pd.DataFrame({"x": np.random.default_rng(1).normal(size=N + 1)}, DAYS)
+    forecaster = FLHSIONSForecaster(4).fit(wide if is_wide else wide.unstack(), X, fh=1)
+    alone = FLHSIONSForecaster(4).fit(wide["s2"], X, fh=1)
+
+    axes = plot_forecast(forecaster, X=X)
+    assert [ax.get_title() for ax in axes] == wide.columns[:12].tolist()
+    assert axes[0].figure.get_suptitle() == "The first 12 of 14 series"
+    assert_allclose(points(axes[1], "forecast")[1], alone.predict(X=X))
+    axes = plot_components(forecaster, series=["s14", "s2"])
+    assert axes.shape == (4, 2)
+    assert_allclose(points(axes[1, 1], "slope")[1], alone.components()["slope"])
+    chosen, own = (
+        plot_expert_weights(forecaster, series="s2"),
+        plot_expert_weights(alone),
+    )
+    assert_allclose(*(ax.collections[0].get_array() for ax in (chosen, own)))
+
+    for arguments, message in [
+        ({"series": "s0"}, "no series 's0'"),
+        ({"series": wide.columns}, "1 to 12 series"),
+        ({"ax": chosen}, "each of the 12 series"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            plot_forecast(forecaster, X=X, **arguments)
+
+
+@pytest.mark.parametrize("size", [(8, 3), (4, 2.5)])
+def test_no_legend_covers_the_data(size):
+    forecaster = FLHSIONSForecaster().fit(np.resize([0.0, 1.0, 1.0], N))
+    axes = [plt.subplots(figsize=size)[1] for _ in range(3)]
+    plot_forecast(forecaster, 30, ax=axes[0], paths=5, anomalies=True)
+    plot_components(forecaster, axes=axes[1])
+    table = pd.DataFrame({"step": range(9), "y": 0, "forecast": 1})
+    plot_backtest(table, label="flat", ax=axes[2])
+    for ax in axes:
+        ax.figure.canvas.draw()
+        box = ax.get_legend().get_window_extent()
+        drawn = [line.get_xydata() for line in ax.lines]
+        drawn += [band.get_paths()[0].vertices for band in ax.collections]
+        assert np.nanmax(ax.transData.transform(np.concatenate(drawn))[:, 1]) < box.y0
+        assert box.x1 <= ax.bbox.x1
