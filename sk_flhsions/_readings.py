@@ -8,8 +8,8 @@ from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
 from sk_flhsions._checks import check_integer
 from sk_flhsions._extras import import_extra
-from sk_flhsions._forecasting import answers, inspection, joint
-from sk_flhsions._forecasting.arguments import check_levels, read_seed
+from sk_flhsions._forecasting import anomalies, answers, inspection, joint
+from sk_flhsions._forecasting.arguments import check_levels, check_rate, read_seed
 from sk_flhsions._forecasting.backtest import Plan, backtest
 
 
@@ -167,6 +167,57 @@ class Readings(BaseForecaster):
         totals = joint.totals(self._panel, horizon, X, self._execution, levels)
         self._fh = horizon
         return totals
+
+    def detect_anomalies(
+        self, y: Any = None, X: Any = None, alpha: float = 0.001
+    ) -> pd.DataFrame:
+        """Flag the rows that are unlike anything that the series had led one to expect.
+
+        Each row is judged by the rows before it, and the forecaster does not change.
+        An outage stays flagged while it lasts, and its end is no anomaly. A change that
+        lasts for about 50 rows becomes the new normal.
+
+        Parameters
+        ----------
+        y : Series, DataFrame, ndarray or another sktime container, optional
+            New rows, as for :meth:`update`. By default the history, which needs
+            ``keep_history``. Without that, new rows are judged by the forecast's
+            distribution alone, and not also by the series' past surprises.
+        X : DataFrame or ndarray, optional
+            Regressors for the new rows, if ``fit`` had any.
+        alpha : float, default=0.001
+            About the share of ordinary rows that is flagged.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each one judged. ``y`` is its value. ``forecast`` is the one-step
+            forecast or, after a flagged row, the forecast from before the flags began.
+            ``score`` is 3 for a row in a thousand, 4 for one in ten thousand, and so
+            on. ``is_anomaly`` says whether it reaches ``-log10(alpha)``. A missing
+            value has no forecast and no score.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from sk_flhsions import FLHSIONSForecaster
+        >>> y = np.random.default_rng(0).normal(100, 2, 500)
+        >>> forecaster = FLHSIONSForecaster().fit(y)
+        >>> new = forecaster.detect_anomalies(np.array([101, 60, 62, 99]))
+        >>> new["is_anomaly"].tolist()
+        [False, True, True, False]
+        """
+        self.check_is_fitted()
+        panel, rate, execution = self._panel, check_rate(alpha), self._execution
+        if y is not None:
+            table, regressors = self._read_update(y, X)
+            return anomalies.in_new_rows(panel, table, regressors, rate, execution)
+        if X is not None:
+            raise ValueError(
+                "X was given without y. The history has its own regressors: leave X "
+                "out, or pass the new rows as y."
+            )
+        return anomalies.in_history(panel, rate, execution)
 
     def components(self) -> pd.DataFrame:
         """Return what the forecaster believed at each row. It needs ``keep_history``.

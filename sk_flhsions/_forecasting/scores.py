@@ -5,7 +5,6 @@ Its changes, y(t) - y(t - m), give MASE its scale and the naive its normal quant
 Only changes up to the cutoff count. Until there is one, m is 1.
 """
 
-from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,7 +44,7 @@ class Columns(NamedTuple):
                 f"table lacks the columns {missing or ['time', 'y']}. Pass what "
                 "forecaster.backtest(y, fh) returns."
             )
-        alpha = sorted(n for n in names if isinstance(n, Real) and 0 < float(n) < 1)
+        alpha = sorted((name for name in names if 0 < _level(name) < 1), key=_level)
         keys = [n for n in names[: names.index("cutoff")] if n not in (*own, "step")]
         return cls(keys, own[0], own[1], alpha)
 
@@ -73,7 +72,7 @@ def add_up(
     )
     periods = _periods(batch, attrs.get("sp", 1))
     naive = _seasonal_naive(rows.observed(), periods, series, cutoffs, targets)
-    y, levels = _floats(table[columns.target]), np.array(columns.alpha, float)
+    y, levels = _floats(table[columns.target]), np.array([*map(_level, columns.alpha)])
 
     def normal(levels: Any) -> Floats:
         widths = naive.deviation[:, np.newaxis] * ndtri(levels)
@@ -118,6 +117,14 @@ def finish(sums: pd.DataFrame) -> pd.DataFrame:
         for name, divisor in divisors.items()
     }
     return pd.DataFrame({**scores, "count": sums["count"].astype(np.int64)})
+
+
+def _level(name: Any) -> float:
+    """Return the number that a column is named by, perhaps as text, or else NaN."""
+    try:
+        return float(name)
+    except (TypeError, ValueError):
+        return np.nan
 
 
 def _floats(data: pd.Series | pd.DataFrame) -> Floats:

@@ -12,7 +12,7 @@ from sktime.exceptions import NotFittedError
 
 from sk_flhsions._checks import check_coverage, check_integer
 from sk_flhsions._extras import import_extra
-from sk_flhsions._forecasting.arguments import check_levels, read_seed
+from sk_flhsions._forecasting.arguments import check_levels, check_rate, read_seed
 from sk_flhsions._forecasting.backtest import Plan
 from sk_flhsions._forecasting.horizon import (
     read_horizon,
@@ -193,7 +193,7 @@ class DaskForecaster(Versioned):
         -------
         dask.dataframe.DataFrame
             A lazy table of the id and time columns, and a column for each path,
-            numbered from 0. It has the same paths each time that it is computed.
+            named "0", "1" and so on. It has the same paths each time it is computed.
 
         Examples
         --------
@@ -211,7 +211,7 @@ class DaskForecaster(Versioned):
         check_result(
             "The paths of one series", count * (_PATH_BYTES + 8 * len(horizon))
         )
-        meta = fitted.tasks.no_rows(range(count))
+        meta = fitted.tasks.no_paths(count)
         return graphs.ahead(
             fitted, Tasks.simulate, meta, horizon, X, n_paths=count, seed=seed
         )
@@ -237,7 +237,7 @@ class DaskForecaster(Versioned):
         -------
         dask.dataframe.DataFrame
             A lazy table with a row for each series: the id columns, ``mean`` and each
-            alpha.
+            alpha as text, such as "0.95".
 
         Examples
         --------
@@ -254,6 +254,44 @@ class DaskForecaster(Versioned):
         horizon, levels = read_horizon(fh), check_levels(alpha)
         meta = fitted.tasks.no_totals(levels)
         return graphs.ahead(fitted, Tasks.predict_total, meta, horizon, X, alpha=levels)
+
+    def detect_anomalies(self, data: Any = None, alpha: float = 0.001) -> Any:
+        """Flag the rows that are unlike what their series had led one to expect.
+
+        Nothing is learnt. See :meth:`sk_flhsions.FLHSIONSForecaster.detect_anomalies`.
+
+        Parameters
+        ----------
+        data : dask.dataframe.DataFrame, optional
+            New rows, as for :meth:`update`. By default the history, which needs
+            ``keep_history``.
+        alpha : float, default=0.001
+            About the share of ordinary rows that is flagged.
+
+        Returns
+        -------
+        dask.dataframe.DataFrame
+            A lazy table of the id, time and target columns, ``forecast``, ``score``
+            and ``is_anomaly``.
+
+        Examples
+        --------
+        >>> import dask.dataframe as dd
+        >>> import pandas as pd
+        >>> from sk_flhsions import FLHSIONSForecaster
+        >>> rows = pd.DataFrame({"id": "a", "time": range(99), "y": [5.0] * 98 + [0]})
+        >>> data = dd.from_pandas(rows, 1)
+        >>> model = DaskForecaster(FLHSIONSForecaster()).fit(data[data.time < 97])
+        >>> model.detect_anomalies(data[data.time >= 97]).is_anomaly.compute().tolist()
+        [False, True]
+        """
+        (tasks, spacing, shards), rate = self._check_fitted(), check_rate(alpha)
+        meta, parts = tasks.no_anomalies(data is None), [None] * len(shards)
+        if data is not None:
+            parts = graphs.route(tasks, data).to_delayed()
+        task = partial(Tasks.detect_anomalies, alpha=rate, spacing=spacing)
+        tables = graphs.each(task, "anomalies", graphs.share(tasks), shards, parts)
+        return import_extra("dask.dataframe", "dask").from_delayed(tables, meta)
 
     def backtest(
         self,
@@ -285,7 +323,8 @@ class DaskForecaster(Versioned):
         dask.dataframe.DataFrame
             A lazy table with a row for each origin and step whose target lies in
             ``data``. It has the id columns, ``cutoff``, ``step``, the time and target
-            columns and ``forecast``, then ``lower`` and ``upper``, then each alpha.
+            columns and ``forecast``, then ``lower`` and ``upper``, then each alpha
+            as text.
 
         Examples
         --------

@@ -18,7 +18,7 @@ import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
 from sk_flhsions._extras import import_extra
-from sk_flhsions._forecasting import answers, calls, joint, scores
+from sk_flhsions._forecasting import anomalies, answers, calls, joint, scores
 from sk_flhsions._forecasting.backtest import Plan, backtest
 from sk_flhsions._forecasting.batch import Execution
 from sk_flhsions._forecasting.intake import admit, lend_spacing
@@ -129,7 +129,7 @@ class Tasks:
         spacing: Spacing | None,
     ) -> pd.DataFrame:
         """Draw paths of a shard's series, with the regressors in ``rows``."""
-        panel, empty = self._thaw(shard, spacing), self.no_rows(range(n_paths))
+        panel, empty = self._thaw(shard, spacing), self.no_paths(n_paths)
         if len(panel.records) == 0:
             return empty
         X = self._future(rows)
@@ -151,6 +151,22 @@ class Tasks:
             return empty
         X = self._future(rows)
         return _long(empty, joint.totals(panel, fh, X, self._execution, alpha))
+
+    def detect_anomalies(
+        self,
+        shard: bytes,
+        rows: pd.DataFrame | None,
+        alpha: float,
+        spacing: Spacing | None,
+    ) -> pd.DataFrame:
+        """Judge new ``rows`` of a shard's series, or else their history."""
+        panel, empty = self._thaw(shard, spacing), self.no_anomalies(rows is None)
+        if len(panel.records if rows is None else rows) == 0:
+            return empty
+        if rows is None:
+            return _long(empty, anomalies.in_history(panel, alpha, self._execution))
+        y, X = _read(self.layout, rows)
+        return _long(empty, anomalies.in_new_rows(panel, y, X, alpha, self._execution))
 
     def backtest(
         self, rows: pd.DataFrame, spacing: Spacing | None, plan: Plan
@@ -188,15 +204,28 @@ class Tasks:
         """Return the table of forecasts, with no rows."""
         return self.no_rows(["forecast", *["lower", "upper"] * (coverage is not None)])
 
+    # Paths and quantiles are named by text: Dask cannot sort or write mixed names.
+
+    def no_paths(self, count: int) -> pd.DataFrame:
+        """Return the table of paths, with no rows."""
+        return self.no_rows(list(map(str, range(count))))
+
     def no_totals(self, alpha: list[float]) -> pd.DataFrame:
         """Return the table of totals, with no rows."""
-        return self._empty([], ["mean", *alpha])
+        return self._empty([], ["mean", *map(str, alpha)])
+
+    def no_anomalies(self, is_past: bool) -> pd.DataFrame:
+        """Return the table of anomalies, with no rows. The past must have been kept."""
+        if is_past:
+            anomalies.check_history(self._thaw(None, None), "data")
+        empty = self.no_rows([self.layout.target, *anomalies.COLUMNS[1:]])
+        return empty.astype({anomalies.COLUMNS[-1]: bool})
 
     def no_backtest(self, plan: Plan) -> pd.DataFrame:
         """Return the table of a backtest, with no rows."""
         layout, dtype = self.layout, self.layout.timeline.dtype
         columns = [("cutoff", dtype), ("step", "int64"), (layout.time, dtype)]
-        empty = self._empty(columns, [layout.target, *plan.results])
+        empty = self._empty(columns, [layout.target, *map(str, plan.results)])
         empty.attrs = plan.notes(self._thaw(None, None).setup.sp)
         return empty
 

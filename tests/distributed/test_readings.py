@@ -12,6 +12,7 @@ dd = pytest.importorskip("dask.dataframe")
 DATA = panel((60, 57, 54), sp=7).assign(x=np.random.default_rng(0).normal(size=171))
 IS_PAST = DATA.index.get_level_values("date") < "2024-02-25"
 PAST, FUTURE = DATA[IS_PAST], DATA[~IS_PAST]
+NAMES = {"id_col": "shop", "time_col": "date", "regressor_cols": "x"}
 
 
 def spread(frame):
@@ -25,8 +26,7 @@ def local():
 
 @pytest.fixture(scope="module")
 def model(local):
-    names = {"id_col": "shop", "time_col": "date", "regressor_cols": "x"}
-    return DaskForecaster(local, n_shards=5, **names).fit(spread(PAST))
+    return DaskForecaster(local, n_shards=5, **NAMES).fit(spread(PAST))
 
 
 def assert_same(lazy, expected):
@@ -34,7 +34,7 @@ def assert_same(lazy, expected):
     pd.testing.assert_series_equal(found.dtypes, lazy.dtypes)
     found = found.set_index(expected.index.names).sort_index()
     assert found.index.tolist() == expected.index.tolist()
-    assert found.columns.tolist() == expected.columns.tolist()
+    assert found.columns.tolist() == list(map(str, expected.columns))
     assert_close(found.astype(float), expected.astype(float))
 
 
@@ -43,11 +43,25 @@ def test_paths_and_totals(model, local):
     assert_same(model.simulate(4, lazy, 5, 3), local.simulate(4, X, 5, 3))
     assert_same(model.predict_total(4, lazy), local.predict_total(4, X))
     assert_close(
-        model.predict_total(4, lazy)[0.95].sum().compute(),
+        model.predict_total(4, lazy)
+        .query("mean > 0")[["shop", "0.95"]]
+        .compute()["0.95"]
+        .sum(),
         local.predict_total(4, X)[0.95].sum(),
     )
     paths = model.simulate(4, lazy, 2)
     pd.testing.assert_frame_equal(paths.compute(), paths.compute())
+
+
+def test_anomalies(model, local):
+    assert_same(model.detect_anomalies(), local.detect_anomalies())
+    new = pd.concat([FUTURE.drop("s1") * [9, 1], PAST.loc[["s0"]].rename({"s0": "t"})])
+    expected = local.detect_anomalies(new["y"], new[["x"]], 0.01)
+    assert expected["is_anomaly"].any()
+    assert_same(model.detect_anomalies(spread(new), 0.01), expected)
+    light = DaskForecaster(FLHSIONSForecaster(keep_history=False), **NAMES)
+    with pytest.raises(ValueError, match="new rows as data"):
+        light.fit(spread(PAST)).detect_anomalies()
 
 
 @pytest.mark.parametrize("by", ["step", ["shop", "step"], None], ids=str)
