@@ -107,12 +107,6 @@ def test_totals_are_unit_free(unit):
     assert_close(scaled.predict_total() / unit, plain.predict_total(), 1e-5)
 
 
-def test_a_constant_has_a_certain_total():
-    assert_close(
-        FLHSIONSForecaster().fit(np.full(50, 2.0)).predict_total(7), [[14] * 4]
-    )
-
-
 @pytest.mark.parametrize(
     ("method", "arguments", "error", "message"),
     [

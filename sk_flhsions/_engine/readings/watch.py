@@ -8,7 +8,7 @@ import numpy as np
 
 from sk_flhsions._engine.forecast.model import Model
 from sk_flhsions._engine.forecast.rows import Rows
-from sk_flhsions._engine.forecast.state import State
+from sk_flhsions._engine.forecast.runtime.state import State
 from sk_flhsions._engine.readings import surprise
 from sk_flhsions._typing import Floats
 

@@ -67,3 +67,9 @@ def test_covariances_are_those_of_many_paths(sample):
     sizes = np.outer(*[sample.std(axis=1)] * 2)
     assert_allclose(found / sizes, np.corrcoef(sample), atol=0.04)
     assert np.linalg.eigvalsh(found).min() > 0
+
+
+def test_certain_steps_have_a_certain_total():
+    knots = np.full_like(KNOTS, 2.0)
+    assert (paths.total_quantiles(COPULA, knots, BOUNDS, PROBABILITIES) == 12).all()
+    assert (paths.covariances(COPULA, knots, BOUNDS) == 0).all()
