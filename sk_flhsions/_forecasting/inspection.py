@@ -4,11 +4,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
+from sk_flhsions._engine.forecast import components as engine
 from sk_flhsions._engine.forecast.components import Components, decompose
 from sk_flhsions._engine.forecast.rows import Rows
 from sk_flhsions._forecasting import answers
-from sk_flhsions._forecasting.answers import TREND, Asks, answer
+from sk_flhsions._forecasting.answers import Asks, answer
 from sk_flhsions._forecasting.batch import Batch, Execution
 from sk_flhsions._forecasting.horizon import find_origins
 from sk_flhsions._forecasting.intake import admit
@@ -20,20 +22,22 @@ from sk_flhsions._inputs.table import read_table
 from sk_flhsions._typing import Floats, Ints
 
 Periods = tuple[float, ...]
-_ASKS = 5  # rows that ``decompose`` runs for each one given
+_PARTS = "season", "regressors", "holidays"
 
 
 def level_and_slope(panel: Panel) -> tuple[float | pd.Series, float | pd.Series]:
-    """Return the level at the cutoff, and its change over the next step."""
+    """Return the trend's level and slope at the cutoff."""
     batch = Batch(panel)
-    series, origins = batch.numbers.repeat(2), batch.cutoffs.repeat(2)
     # A stray label shares its time with the next, so it stands for the one before.
     moments = panel.timeline.moments(batch.grids, batch.numbers, batch.cutoffs, False)
-    targets = np.c_[batch.cutoffs - moments.strays, batch.cutoffs + 1].ravel()
-    unknown = np.full((len(series), panel.setup.width), np.nan)
-    asks = Asks(series, origins, targets, unknown)
-    now, then = answer(batch, asks, Execution(), TREND).reshape(-1, 2).T
-    return _by_series(panel, now, "level"), _by_series(panel, then - now, "slope")
+    unknown = np.full((len(batch), 1 + panel.setup.width), np.nan)
+    rows = Rows(
+        batch.numbers, batch.cutoffs - moments.strays, unknown[:, 0], unknown[:, 1:]
+    )
+    level, slope = engine.level_and_slope(
+        panel.setup.model, batch.states, batch.for_engine(rows)
+    )
+    return _by_series(panel, level, "level"), _by_series(panel, slope, "slope")
 
 
 def periods(panel: Panel) -> Periods | pd.Series:
@@ -43,33 +47,45 @@ def periods(panel: Panel) -> Periods | pd.Series:
     return _by_series(panel, np.fromiter(lengths, object), "sp")
 
 
-def components(panel: Panel, execution: Execution) -> pd.DataFrame:
+def components(
+    panel: Panel, execution: Execution, coverage: float | None = None
+) -> pd.DataFrame:
     """Return each row's value, one-step forecast, and the parts of that forecast."""
-    batch = Batch(panel)
+    setup, batch = panel.setup, Batch(panel)
+    if coverage is not None and not setup.model.blueprint.is_tuned:
+        raise ValueError(
+            "Only the default experts know the errors of their level and slope. Leave "
+            "coverage out, or fit with tuning='auto' and base_learner='sions' or 'vaw'."
+        )
     past = batch.past_rows()
     batch.states, batch.filled[:] = [batch.blank(i) for i in range(len(batch))], -1
-    table = _replay(batch, past, execution)
+    found = replay(batch, past, execution)._asdict()
     # A series' first value stands for itself, as it does in ``predict``.
     observed = np.flatnonzero(~np.isnan(past.values))
     firsts = observed[starts(past.series[observed])]
     first = past.select(firsts)
     asks = Asks(first.series, first.times, first.times, first.features)
-    columns = {"y": past.values, **dict(zip(Components._fields, table, strict=True))}
-    columns["forecast"][firsts] = answer(batch, asks, Execution(), new=first)[:, 0]
-    setup = panel.setup
-    for name in columns.keys() & {"season", "regressors", "holidays"}:
-        columns[name][firsts] = 0.0
-    for name, given in (("regressors", setup.regressors), ("holidays", setup.holidays)):
-        if given is None:
-            columns.pop(name, None)
+    found["forecast"][firsts] = answer(batch, asks, Execution(), new=first)[:, 0]
+    columns = {"y": past.values}
+    columns |= {name: found[name] for name in ("forecast", "level", "slope")}
+    for name, given in zip(_PARTS, (1, setup.regressors, setup.holidays), strict=True):
+        if given is not None:
+            columns[name] = found[name]
+            columns[name][firsts] = 0.0
+    if coverage is not None:
+        for name, bounds in ("level", setup.model.bounds), ("slope", (None, np.inf)):
+            reach = ndtri(0.5 + coverage / 2) * found[f"{name}_error"]
+            columns[f"{name}_lower"] = (found[name] - reach).clip(*bounds)
+            columns[f"{name}_upper"] = (found[name] + reach).clip(*bounds)
     return pd.DataFrame(columns, _row_index(batch, past.series, past.times))
 
 
-def _replay(blank: Batch, past: Rows, execution: Execution) -> Floats:
-    """Return a row for each of the ``Components``, working on a few rows at a time."""
+def replay(blank: Batch, past: Rows, execution: Execution) -> Components:
+    """Decompose the rows, from a batch's blank states, a few rows at a time."""
     model, states, size = blank.setup.model, list(blank.states), len(past.times)
-    table, step = np.empty((len(Components._fields), size)), answers.PART // _ASKS
-    with execution.watching(_ASKS * size) as advance:
+    table, asks = np.empty((len(Components._fields), size)), len(engine.asks(model))
+    step = answers.PART // (2 * asks)  # a belief doubles the bytes of a row
+    with execution.watching(asks * size) as advance:
         for start in range(0, size, step):
             part = slice(start, start + step)
             rows = blank.for_engine(past.select(part))
@@ -78,7 +94,7 @@ def _replay(blank: Batch, past: Rows, execution: Execution) -> Floats:
                 last = rows.select(rows.series == rows.series[-1])
                 for series, state in model.run(states, last).states.items():
                     states[series] = state
-    return table
+    return Components(*table)
 
 
 def observations(panel: Panel) -> pd.Series:

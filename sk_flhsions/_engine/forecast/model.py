@@ -45,7 +45,7 @@ class Result(NamedTuple):
     states: dict[int, State]  # of the series that learnt something, if they are kept
     forecasts: Floats  # NaN until a series has an observation
     trends: Floats  # the part of the model that has a level, a slope and seasons
-    knots: Floats  # for distribution.py; no columns unless asked for
+    knots: Floats  # for the distribution, if asked for; a bare ask has its belief
 
 
 class Model:
@@ -126,11 +126,10 @@ class Model:
         """
         is_observed = ~np.isnan(rows.values)
         horizons = HORIZONS if keep or reach is None else horizons_for(2 * reach - 1)
-        answers = np.empty(
-            (len(rows.times), driver.ANSWERS if spread else driver.KNOTS)
-        )
-        spread = spread or (keep and bool(is_observed.any()))
         is_bare = ~is_observed & bare
+        width = driver.BELIEFS if is_bare.any() else driver.KNOTS
+        answers = np.empty((len(rows.times), driver.ANSWERS if spread else width))
+        spread = spread or (keep and bool(is_observed.any()))
         learnt: dict[int, State] = {}
 
         def run_share(share: list[list[Piece]], stopped: threading.Event) -> None:

@@ -17,9 +17,10 @@ TIME, CLOCK, READING = range(3)
 # The columns of ``numbers``, which the regressors follow.
 OBSERVED, YEAR, FEATURES = range(3)
 # The columns of ``answers``: as many as it has are written. A reading has the fields of
-# ``events.BELIEF`` from ``TREND_FORECAST`` on.
+# ``events.BELIEF`` from ``KNOTS`` on, and so needs ``BELIEFS`` columns.
 FORECAST, TREND_FORECAST, KNOTS = range(3)
 ANSWERS = KNOTS + 2 * WIDTH - 1
+BELIEFS = KNOTS + 6
 
 # What a series' buffer starts with. The ranges of the regressors follow it.
 HEAD = np.dtype([("schedule", SCHEDULE), ("screen", SCREEN)])
@@ -63,11 +64,12 @@ def _add(head: Record, job: Record, events: Records, size: int, row: Record) -> 
 def _answer(event: Record, answers: Floats) -> None:
     row = answers[event.row]
     row[FORECAST], row[TREND_FORECAST] = event.mean, event.offers[MEANS, 0, 0]
-    if len(row) > KNOTS and event.is_reading:
+    if event.is_reading:
         belief = event.belief
-        row[KNOTS], row[KNOTS + 1] = belief.slope, belief.level_error
-        row[KNOTS + 2], row[KNOTS + 3] = belief.slope_error, belief.age
-    elif len(row) > KNOTS:
+        row[KNOTS], row[KNOTS + 1] = belief.level, belief.slope
+        row[KNOTS + 2], row[KNOTS + 3] = belief.level_error, belief.slope_error
+        row[KNOTS + 4], row[KNOTS + 5] = belief.age, belief.calm
+    elif len(row) == ANSWERS:
         for knot in range(WIDTH):
             row[KNOTS + WIDTH - 1 - knot] = event.quantiles[0, knot]
             row[KNOTS + WIDTH - 1 + knot] = event.quantiles[1, knot]

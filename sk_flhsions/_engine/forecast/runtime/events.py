@@ -29,14 +29,16 @@ NEWS = np.dtype(
         ("growth", "f8", (HORIZONS,)),
     ]
 )
-# What the trend's experts believe, written only if the event ``is_reading``.
+# What the trend's experts believe. Unless the event ``is_reading``, only the level is
+# written, and it is that of the pools' own channel.
 BELIEF = np.dtype(
     [
         ("level", "f8"),
         ("slope", "f8"),
         ("level_error", "f8"),  # a standard deviation
         ("slope_error", "f8"),
-        ("age", "f8"),  # steps since the latest change began
+        ("age", "f8"),  # steps since the leading expert was born
+        ("calm", "f8"),  # values since the signal of change: see change.py
     ]
 )
 EVENT = np.dtype(

@@ -54,6 +54,7 @@ def _watch(call: Record) -> None:
     for event in view(call.events, EVENT):
         value, belief = event.channels[rule.channel].value, event.belief
         if np.isnan(value):
+            belief.calm = watch.count
             continue
         given = event.channels[SCREENED].value
         watch.longest = (

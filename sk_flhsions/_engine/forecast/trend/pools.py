@@ -43,6 +43,7 @@ from sk_flhsions._engine.core.storage import record
 from sk_flhsions._engine.forecast.runtime.events import EVENT, POOLS
 from sk_flhsions._engine.forecast.runtime.stage import FLOAT, Room, Stage
 from sk_flhsions._engine.forecast.runtime.tuning import Tree, Tuned
+from sk_flhsions._engine.forecast.trend.belief import believe
 from sk_flhsions._limits import MAX_DEGREE
 from sk_flhsions._typing import Floats, Ints, Records
 from sk_flhsions.aggregators._lifetimes import AFLH, most_alive
@@ -118,7 +119,6 @@ CONSTANTS = {
 }
 _FLAT_START = 8  # values
 _JUMPING = 5
-_WATCHED = 7  # the pool whose leading expert dates a change
 
 # One entry for each coefficient. A tuple's length is known when each function is
 # compiled, so its loops unroll and an expert stays in registers: three times faster.
@@ -394,18 +394,6 @@ def _learn(
         pool.asleep += 1
 
 
-@inline
-def _believe(
-    event: Record, pool: Record, lives: Records, experts: Floats, mixture: Floats
-) -> None:
-    leader = pool.asleep
-    for slot in range(pool.asleep + 1, pool.alive):
-        if experts[slot, WEIGHT, _WATCHED] > experts[leader, WEIGHT, _WATCHED]:
-            leader = slot
-    event.belief.age = event.time - lives[leader].born
-    event.belief.level = pool.last + mixture[1, _WATCHED]
-
-
 @functools.cache
 def _for_degree(degree: int) -> Callable[[Record], None]:
     powers = (0,) * (degree + 1)
@@ -426,6 +414,7 @@ def _for_degree(degree: int) -> Callable[[Record], None]:
                 _learn(pool, lives, experts, mixture, powers, event, value, recipe)
             event.belief.level = pool.last + mixture[1, _JUMPING]
             if event.is_reading:
-                _believe(event, pool, lives, experts, mixture)
+                channel = event.channels[recipe.channel]
+                believe(event, channel, pool, lives, experts, len(powers))
 
     return run_pools
