@@ -4,6 +4,10 @@ The next value is set an ordinary error above its forecast, and then as far belo
 f(j) the forecast j steps after it,
 
     psi(j) = (f_above(j) - f_below(j)) / (above - below),    psi(0) = 1.
+
+A model hedges, and so passes on less of an error than the series does. A response
+between 0 and 1 is therefore raised by L psi (1 - psi), which leaves those of plain
+noise and of a random walk as they are.
 """
 
 from collections.abc import Sequence
@@ -16,6 +20,7 @@ from sk_flhsions._engine.forecast.rows import Rows
 from sk_flhsions._engine.forecast.runtime.state import State
 from sk_flhsions._typing import Floats
 
+_LIFT = 0.5  # L
 _RESOLUTION = 1e-12  # of a nudge beside its value; below it, a response is rounding
 
 
@@ -42,4 +47,4 @@ def impulse_responses(
     is_moved = moves[:, :1] > _RESOLUTION * np.abs(sides[1][:, :1])
     responses = np.divide(moves, moves[:, :1], np.zeros_like(moves), where=is_moved)
     responses[:, 0] = 1.0
-    return responses
+    return responses + _LIFT * (responses * (1 - responses)).clip(0)
