@@ -13,7 +13,6 @@ from sk_flhsions.forecaster import FLHSIONSForecaster
 
 
 @reads_tables
-@reads_tables
 def score_backtest(
     table: Any, y: Any, by: Hashable | Sequence[Hashable] | None = "step"
 ) -> pd.DataFrame:

@@ -40,6 +40,8 @@ CALLS = {
     "simulate": lambda f, y, X: f.simulate(3, X, 5, random_state=0),
     "predict_total": lambda f, y, X: f.predict_total(3, X),
     "components": lambda f, y, X: f.components(),
+    "anomalies so far": lambda f, y, X: f.detect_anomalies(),
+    "new anomalies": lambda f, y, X: f.detect_anomalies(y, X),
     "update": lambda f, y, X: f.update(y, X=X).predict([-1, 0]),
     "update_predict_single": lambda f, y, X: f.update_predict_single(y, [0], X),
     "fit_predict": lambda f, y, X: f.fit_predict(y, X, fh=[-1, 0], X_pred=X),
