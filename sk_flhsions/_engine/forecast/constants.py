@@ -7,11 +7,12 @@ import functools
 from collections.abc import Mapping
 
 from sk_flhsions._engine.forecast.combine import blend, priors
-from sk_flhsions._engine.forecast.distribution import spread
-from sk_flhsions._engine.forecast.members import context, lag_design, samples
+from sk_flhsions._engine.forecast.distribution import contest, spread
+from sk_flhsions._engine.forecast.members import effects, samples
+from sk_flhsions._engine.forecast.members.context import design as context
+from sk_flhsions._engine.forecast.members.lags import design as lags
 from sk_flhsions._engine.forecast.runtime import screen
 from sk_flhsions._engine.forecast.runtime.tuning import Constants, Tree, leaves, resolve
-from sk_flhsions._engine.forecast.theory import effects
 from sk_flhsions._engine.forecast.theory import seasons as additive
 from sk_flhsions._engine.forecast.trend import change, clock, pools, seasons
 
@@ -22,11 +23,12 @@ MODULES = {
     "seasons": seasons,
     "pools": pools,
     "change": change,
-    "lags": lag_design,
+    "lags": lags,
     "samples": samples,
     "priors": priors,
     "blend": blend,
     "spread": spread,
+    "contest": contest,
     "effects": effects,
     "additive": additive,
 }

@@ -3,27 +3,28 @@
 import math
 from typing import NamedTuple
 
+from sk_flhsions._engine.core.lanes import WIDTH
 from sk_flhsions._engine.forecast.combine import blend, guard
-from sk_flhsions._engine.forecast.combine.blend import GROWTH, SHIFT, SURE, Entry
+from sk_flhsions._engine.forecast.combine.blend import Entry
 from sk_flhsions._engine.forecast.distribution import spread
-from sk_flhsions._engine.forecast.members import context, lags, neighbours, samples
-from sk_flhsions._engine.forecast.members.context_features import (
+from sk_flhsions._engine.forecast.members import effects, neighbours, samples
+from sk_flhsions._engine.forecast.members.context import member as context
+from sk_flhsions._engine.forecast.members.lags import member as lags
+from sk_flhsions._engine.forecast.members.context.features import (
     CATEGORY,
     HOLIDAY,
     NUMBER,
 )
-from sk_flhsions._engine.forecast.runtime.events import MEANS, MEDIANS, POOLS, SCREENED
+from sk_flhsions._engine.forecast.runtime.events import ADDED, BLOCKS, ADJUSTED, DATED, LINEAR, RARE, SCALED, SURE, MEANS, MEDIANS, POOLS, SCREENED
 from sk_flhsions._engine.forecast.runtime.stage import Room, Stage
 from sk_flhsions._engine.forecast.runtime.state import Layout
 from sk_flhsions._engine.forecast.runtime.tuning import Tree
-from sk_flhsions._engine.forecast.theory import effects, member, own_pool
+from sk_flhsions._engine.forecast.theory import member, own_pool
 from sk_flhsions._engine.forecast.theory import seasons as additive
 from sk_flhsions._engine.forecast.trend import change, clock, pools, seasons
 from sk_flhsions._typing import Floats
 from sk_flhsions.aggregators._lifetimes import SCHEDULES
 from sk_flhsions.learners import Learner
-
-_ADJUSTED = own_pool.ADJUSTED  # the channel without seasons
 
 
 class Blueprint(NamedTuple):
@@ -50,139 +51,126 @@ class Blueprint(NamedTuple):
         kinds = [CATEGORY if place in self.categorical else NUMBER for place in own]
         return kinds + [HOLIDAY] * (3 * self.holidays)
 
+    @property
+    def numbers(self) -> list[int]:
+        """The columns that hold numbers."""
+        return [place for place, kind in enumerate(self.kinds) if kind == NUMBER]
 
-class _Builder:
-    """Collects the stages and the members. A name prefixes its stage's saved arrays."""
+
+class Builder:
+    """Collects stages and members. A stage's name prefixes its saved arrays."""
 
     def __init__(self, plan: Blueprint, room: Room, rules: Tree) -> None:
         self.plan, self.room, self.rules = plan, room, rules
         self.stages: dict[str, Stage] = {}
-        self.members: list[tuple[str, int | None]] = [("trend", None)]
-        self.channel, self.news = SCREENED, None
-        self.samples: list[int] = []
+        self.members: list[tuple[str, int]] = []
+        self.samples: list[int] = []  # the lanes of the members that have quantiles
 
-    def register(self, name: str, news: int | None) -> int:
-        """Add a member, and return its lane. ``news`` says how X moves its offers."""
-        self.members.append((name, news))
+    def register(self, name: str, channel: int) -> int:
+        """Add a member, named as in ``priors.py``, and return its lane."""
+        self.members.append((name, channel))
         return len(self.members) - 1
 
     def add_context(self) -> None:
-        lane = self.register("context", SHIFT)
-        self.register("log context", GROWTH)
-        rule = self.rules["context"]
+        """Add the context member, and so the channels that it writes."""
+        lane, rule = self.register("context", ADDED), self.rules["context"]
+        self.register("log context", SCALED)
         self.stages["context"] = context.stage(self.room, rule, self.plan.kinds, lane)
-        self.channel, self.news = context.SURE, SURE
 
-    def add_seasons(self, prefix: str, which: range, source: int) -> int:
-        for period in which:
-            stage = seasons.stage(
-                self.room, self.rules["seasons"], period, source, _ADJUSTED
-            )
-            self.stages[f"{prefix}season{period}"], source = stage, _ADJUSTED
-        return source
+    def add_trend(self, prefix: str, channel: int, periods: range, lane: int) -> int:
+        """Add those periods' seasons, pools and their blend. Return the pools' channel."""
+        plan, room, rules = self.plan, self.room, self.rules
+        for period in periods:
+            stage = seasons.stage(room, rules["seasons"], period, channel, ADJUSTED)
+            self.stages[f"{prefix}season{period}"], channel = stage, ADJUSTED
+        experts = plan.degree, SCHEDULES[plan.aggregator], plan.learner == "vaw"
+        self.stages[prefix + "pools"] = pools.stage(room, rules["pools"], *experts, channel)
+        entries = [Entry(prior) for prior in pools.by_pool(rules["pools"])["prior"]]
+        rule = rules["blend"]["pools"] | rules["blend"]["shared"]
+        self.stages[prefix + "trend"] = blend.stage(room, rule, entries, POOLS, channel=channel, lane=lane)
+        return channel
 
-    def add_trend(self, prefix: str, channel: int, lane: int) -> None:
-        plan, room, rule = self.plan, self.room, self.rules["pools"]
-        self.stages[prefix + "pools"] = pools.stage(
-            room,
-            rule,
-            plan.degree,
-            SCHEDULES[plan.aggregator],
-            plan.learner == "vaw",
-            channel,
-        )
-        entries = [Entry(prior) for prior in pools.by_pool(rule)["prior"]]
-        self.add_blend(
-            prefix + "trend", "pools", entries, POOLS, channel=channel, lane=lane
-        )
+    def add_lags(self, prefix: str, name: str, channel: int) -> None:
+        """Add a lag member."""
+        lane = self.register(name, channel)
+        self.stages[prefix + "lags"] = lags.stage(self.room, self.rules["lags"], channel, lane)
 
-    def add_blend(
-        self, name: str, kind: str, entries: list[Entry], source: int, **wiring: float
-    ) -> None:
-        rule = self.rules["blend"][kind] | self.rules["blend"]["shared"]
-        self.stages[name] = blend.stage(self.room, rule, entries, source, **wiring)
+    def add_samples(self, channel: int) -> None:
+        """Add the members that repeat past values."""
+        phased = len(samples.phased(self.room.periods))
+        for name in ["recent", "lasting"] + ["phase"] * phased:
+            self.samples.append(self.register(name, channel))
+        for name in ["last value"] + ["last period"] * phased:
+            self.register(name, channel)
+        self.stages["samples"] = samples.stage(self.room, self.rules["samples"], channel, self.samples[0])
 
     def blend_members(self, name: str, source: int, **wiring: float) -> None:
-        priors = ((self.rules["priors"][own], news) for own, news in self.members)
-        side, ties = int(source == MEDIANS), self.rules["priors"]["ties"]
-        entries = [
-            Entry(prior[side], prior[2], ties[side] * (lane in self.samples), news)
-            for lane, (prior, news) in enumerate(priors)
-        ]
-        self.add_blend(name, name, entries, source, **wiring)
-
-    def add_tuned_members(self) -> None:
-        room, count = self.room, len(self.room.periods)
-        if room.width or (count and self.rules["context"]["span"]):
-            self.add_context()
-        channel, news = self.channel, self.news
-        self.members[0] = "trend", news
-        # A trend that ignores the longest period signals changes, and is a fallback.
-        source = self.add_seasons("", range(count - 1), channel)
-        lane = self.register("shorter trend", news) if count else 0
-        self.add_trend("shorter_" if count else "", source, lane)
-        self.stages["change"] = change.stage(room, self.rules["change"], source)
-        if room.width:
-            source_x = source
-        if count:
-            self.add_trend("", self.add_seasons("", range(count - 1, count), source), 0)
-        self.stages["lags"] = lags.stage(
-            room, self.rules["lags"], channel, self.register("lags", news)
-        )
-        if room.width:
-            source = self.add_seasons("x_", range(count), context.SCALED)
-            self.add_trend("x_", source, self.register("trend with X", GROWTH))
-            lane = self.register("lags with X", SHIFT)
-            self.stages["x_lags"] = lags.stage(
-                room, self.rules["lags"], context.ADDED, lane
-            )
-        phased = len(samples.phased(room.periods))
-        self.samples = [
-            self.register(name, news)
-            for name in ["recent", "lasting"] + ["phase"] * phased
-        ]
-        for name in ["last value"] + ["last period"] * phased:
-            self.register(name, news)
-        self.stages["samples"] = samples.stage(
-            room, self.rules["samples"], channel, self.samples[0]
-        )
-
-    def add_own_pool(self) -> None:
-        plan, room, source, rare = self.plan, self.room, SCREENED, SCREENED
-        if plan.categorical or plan.holidays:  # which a linear effect cannot read
-            self.stages["context"] = context.stage(
-                room, self.rules["context"], plan.kinds, 8
-            )
-            source = context.ADDED
-        elif room.width:
-            self.stages["effects"] = effects.stage(room, self.rules["effects"])
-            source, rare = effects.REST, effects.RARE
-        self.members[0] = "trend", SHIFT if room.width else None
-        self.stages["additive"] = additive.stage(room, self.rules["additive"], source)
-        self.stages["own_pool"] = own_pool.STAGE
-        self.stages["member"] = member.stage(plan.bounds, source, rare)
+        """Add the blend of all members into the mean or the median."""
+        side, priors, entries = int(source == MEDIANS), self.rules["priors"], []
+        for lane, (own, channel) in enumerate(self.members):
+            ties = priors["ties"][side] * (lane in self.samples)
+            entries.append(Entry(priors[own][side], priors[own][2], ties, channel))
+        rule = self.rules["blend"][name] | self.rules["blend"]["shared"]
+        self.stages[name] = blend.stage(self.room, rule, entries, source, **wiring)
 
 
-def lay_out(
-    plan: Blueprint, room: Room, rules: Tree, profiles: Floats | None
-) -> Layout:
+def add_members(model: Builder) -> int:
+    """Add the default members, the trend first. Return the channel that most read."""
+    room, rules, count = model.room, model.rules, len(model.room.periods)
+    channel = SURE if room.width or count else SCREENED
+    trend = model.register("trend", channel)
+    if channel == SURE:
+        model.add_context()
+    # The trend without the longest period signals changes, and is a fallback.
+    lane = model.register("shorter trend", channel) if count else trend
+    shorter = model.add_trend("shorter_" * bool(count), channel, range(count - 1), lane)
+    model.stages["change"] = change.stage(room, rules["change"], shorter)
+    if count:
+        model.add_trend("", shorter, range(count - 1, count), trend)
+    model.add_lags("", "lags", channel)
+    if room.width:
+        model.add_trend("x_", SCALED, range(count), model.register("trend with X", SCALED))
+        model.add_lags("x_", "lags with X", ADDED)
+    if model.plan.numbers:
+        model.stages["effects"] = effects.stage(room, rules["effects"], model.plan.numbers, DATED, False)
+        model.add_trend("linear_", LINEAR, range(count), model.register("linear trend", LINEAR))
+    model.add_samples(channel)
+    return channel
+
+
+def _add_own_pool(model: Builder) -> int:
+    """Add the one member of ``tuning="theory"``, or of a learner object."""
+    plan, room, rules = model.plan, model.room, model.rules
+    source = rare = SCREENED
+    if len(plan.numbers) < room.width:  # a linear effect cannot read categories
+        spare = BLOCKS * WIDTH - 2  # lanes that no blend reads
+        model.stages["context"] = context.stage(room, rules["context"], plan.kinds, spare)
+        source = ADDED
+    elif room.width:
+        model.stages["effects"] = effects.stage(room, rules["effects"], plan.numbers, SCREENED, True)
+        source, rare = LINEAR, RARE
+    model.register("trend", source)
+    model.stages["additive"] = additive.stage(room, rules["additive"], source)
+    model.stages["own_pool"] = own_pool.STAGE
+    model.stages["member"] = member.stage(plan.bounds, source, rare)
+    return SCREENED
+
+
+def lay_out(plan: Blueprint, room: Room, rules: Tree, profiles: Floats | None) -> Layout:
     """Return the layout of a series' stages. ``profiles`` are the library's."""
-    model, (low, high) = _Builder(plan, room, rules), plan.bounds
-    stages, rule = model.stages, model.rules
+    model, (low, high) = Builder(plan, room, rules), plan.bounds
+    stages = model.stages
     if room.periods:
-        stages["clock"] = clock.stage(room, rule["clock"])
-    if plan.is_tuned:
-        model.add_tuned_members()
-    else:
-        model.add_own_pool()
+        stages["clock"] = clock.stage(room, rules["clock"])
+    channel = add_members(model) if plan.is_tuned else _add_own_pool(model)
     if profiles is not None and not plan.theory:
-        lane = model.register("library", model.news)
-        stages["neighbours"] = neighbours.stage(profiles, model.channel, lane)
+        lane = model.register("library", channel)
+        stages["neighbours"] = neighbours.stage(profiles, channel, lane)
     model.blend_members("mean", MEANS, low=low, high=high)
-    if not plan.theory and math.isfinite(high - low):
+    if not plan.theory and math.isfinite(low) and math.isfinite(high):
         stages["guard"] = guard.stage(room, plan.bounds)
     point = len(stages)  # the stages that follow give the quantiles
     model.blend_members("median", MEDIANS)
-    stages["spread"] = spread.stage(room, rule["spread"], model.samples)
-    distance = rule["screen"]["distance"] if plan.is_tuned else math.inf
+    stages["spread"] = spread.stage(room, rules["spread"], rules["contest"], model.samples)
+    distance = rules["screen"]["distance"] if plan.is_tuned else math.inf
     return Layout(room, stages, point, distance)

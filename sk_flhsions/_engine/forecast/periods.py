@@ -31,6 +31,13 @@ class Period(NamedTuple):
         return not self.annual or self.length < 100
 
 
+def cycle(periods: tuple[Period, ...]) -> int:
+    """Return the steps by which memories go: the shortest period, within reason."""
+    if periods and periods[0].annual and periods[0].phases > 24:
+        return 8
+    return max(periods[0].phases if periods else 1, 4)
+
+
 def as_records(periods: tuple[Period, ...]) -> Records:
     """Return the periods as stages read them."""
     starts = np.cumsum([0, *(period.phases for period in periods)])

@@ -48,6 +48,11 @@ from sk_flhsions._engine.forecast.runtime.events import (
     MEDIANS,
     NOT_PENDING,
     POOLS,
+    LINEAR,
+    SCALED,
+    SCREENED,
+    SURE,
+    within_range,
     offer,
 )
 from sk_flhsions._engine.forecast.runtime.ledger import SLOTS, evidence, locate
@@ -124,7 +129,6 @@ CONSTANTS = {
 _LEAST_WEIGHT = 0.004  # is taken from each, so that a clear leader is exact
 _ABSENT = 1e100  # the prior of a lane that holds no offer
 
-SURE, SHIFT, GROWTH = range(3)  # the ways in which ``events.NEWS`` moves an offer
 _LANES = "f8", (BLOCKS, WIDTH)
 RULE = np.dtype(
     [
@@ -132,7 +136,7 @@ RULE = np.dtype(
         ("prior", *_LANES),
         ("youth", *_LANES),
         ("ties", *_LANES),
-        ("news", "f8", (GROWTH + 1, BLOCKS, WIDTH)),
+        ("news", "f8", (LINEAR + 1, BLOCKS, WIDTH)),  # 1 at each offer's channel
         ("has_news", "i8"),
         ("blocks", "i8"),
         ("source", "i8"),  # the entry of ``event.offers``
@@ -152,7 +156,7 @@ class Entry(NamedTuple):
     prior: float  # the negative log of its first weight
     youth: float = 0.0  # more of that, which fades
     ties: float = 0.0  # less of it, times the share of values that repeat
-    news: int | None = None
+    channel: int = SCREENED  # from which it comes
 
 
 def stage(
@@ -166,12 +170,12 @@ def stage(
     blocks = -(-len(entries) // WIDTH)
     settings = record(RULE, **rule, **wiring, source=source, blocks=blocks)
     settings["prior"] = _ABSENT
-    for place, (prior, youth, ties, news) in enumerate(entries):
+    for place, (prior, youth, ties, channel) in enumerate(entries):
         cell = divmod(place, WIDTH)
         settings["prior"][0][cell], settings["youth"][0][cell] = prior, youth
         settings["ties"][0][cell] = ties
-        if news is not None:
-            settings["news"][0, news][cell] = settings["has_news"] = 1
+        if channel != SCREENED:
+            settings["news"][0, channel][cell] = settings["has_news"] = 1
     slots = (room.horizons - 1) * SLOTS
     arrays = {
         "sizes": (SIZE, (room.horizons,)),
@@ -360,16 +364,22 @@ def _watch(
 
 
 @inline
-def _add_news(
-    offers: Floats, weights: Floats, news: Record, index: int, rule: Record
-) -> float:
+def _has_news(news: Record) -> bool:
+    found = news.growth != 0
+    for channel in range(SURE, LINEAR + 1):
+        found |= news.shifts[channel] != 0
+    return found
+
+
+@inline
+def _add_news(offers: Floats, weights: Floats, event: Record, index: int, rule: Record) -> float:
     """Move matured offers by what X has added; return how far that moves the blend."""
-    moved = 0.0
+    news, moved = event.news[index], 0.0
     for block in range(rule.blocks):
         own = get(offers, block)
-        move = get(rule.news[SURE], block) * news.sure
-        move += get(rule.news[SHIFT], block) * news.shift[index]
-        move += get(rule.news[GROWTH], block) * news.growth[index] * (own + news.floor)
+        move = get(rule.news[SCALED], block) * (news.growth * (own + event.floor))
+        for channel in range(SURE, LINEAR + 1):
+            move += get(rule.news[channel], block) * news.shifts[channel]
         put(offers, block, own + move)
         moved += total(get(weights, block) * move)
     return moved
@@ -408,7 +418,8 @@ def _blend(call: Record) -> None:
         if rule.source == POOLS:
             offer(event, rule.lane, channel, blend, blend)
         elif rule.source == MEANS:
-            event.mean = min(max(blend, rule.low), rule.high)
+            event.mean = within_range(event, blend, reach / rule.reach)
+            event.mean = min(max(event.mean, rule.low), rule.high)
         else:
             event.median, event.dissent = blend, dissent
         if event.slot != NOT_PENDING:
@@ -440,9 +451,9 @@ def _blend(call: Record) -> None:
                     put(
                         offers, block, blend + pending.unit * get(stored, place + block)
                     )
-            if slot and rule.has_news:
+            if slot and rule.has_news and _has_news(event.news[index]):
                 _weigh(work, sizes, scores, failures, 1 << index, event.ties, rule)
-                blend += _add_news(offers, work, event.news, index, rule)
+                blend += _add_news(offers, work, event, index, rule)
             event.medians_due[index] = blend
             if not np.isnan(blend):
                 _score(scores, spreads, sizes[index], offers, blend, value, index, rule)

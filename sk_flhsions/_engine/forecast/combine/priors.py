@@ -13,6 +13,7 @@ CONSTANTS = {
     "context": (Tuned(1.5, -3, 6), Tuned(1.5, -3, 6), Tuned(3, -2, 12)),
     "log context": (Tuned(1.5, -3, 6), Tuned(1.5, -3, 6), Tuned(3, -2, 12)),
     "trend with X": (Tuned(0.5, -3, 6), Tuned(0.5, -3, 6), Tuned(0, -3, 12)),
+    "linear trend": (Tuned(0.5, -3, 6), Tuned(0.5, -3, 6), Tuned(0, -3, 12)),
     "lags with X": (Tuned(1, -3, 6), Tuned(0, -3, 6), Tuned(4, 0, 12)),
     "recent": (Tuned(1, -2, 6), Tuned(1, -2, 6), Tuned(3, 0, 12)),
     "lasting": (Tuned(1, -2, 6), Tuned(1, -2, 6), Tuned(5, 0, 12)),

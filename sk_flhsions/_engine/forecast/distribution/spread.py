@@ -44,7 +44,7 @@ from sk_flhsions._engine.core.lanes import (
 from sk_flhsions._engine.core.memory import first, lowest_bit, view
 from sk_flhsions._engine.core.scale import TINY
 from sk_flhsions._engine.core.storage import record
-from sk_flhsions._engine.forecast.distribution import lattice
+from sk_flhsions._engine.forecast.distribution import contest, lattice
 from sk_flhsions._engine.forecast.distribution.knots import TAILS, student
 from sk_flhsions._engine.forecast.periods import PERIOD, phase_of
 from sk_flhsions._engine.forecast.runtime.events import (
@@ -52,6 +52,7 @@ from sk_flhsions._engine.forecast.runtime.events import (
     NOT_PENDING,
     SAMPLES,
     SCREENED,
+    within_range,
 )
 from sk_flhsions._engine.forecast.runtime.ledger import SLOTS, evidence, locate
 from sk_flhsions._engine.forecast.runtime.stage import FLOAT, Room, Stage
@@ -112,10 +113,12 @@ RULE = np.dtype(
         *fields({k: v for k, v in CONSTANTS.items() if not isinstance(v, tuple)}),
         ("rates", *ROW),
         ("priors", *ROW),
+        ("contest", fields(contest.CONSTANTS)),
+        ("count", "i8"),  # of samples
         ("samples", "i8", (SAMPLES,)),  # their lanes among the members, or 0
     ]
 )
-ERRORS = np.dtype([("count", "f8"), ("means", *ROW), ("lattice", lattice.LATTICE)])
+ERRORS = np.dtype([("count", "f8"), ("means", *ROW), ("lattice", lattice.LATTICE), ("contest", contest.CONTEST)])
 PENDING = np.dtype([("unit", "f8"), ("guides", *SINGLE_ROW)])  # in that unit
 # One scored horizon. Errors and guides are averaged in the units then forecast.
 HORIZON = np.dtype(
@@ -131,7 +134,7 @@ HORIZON = np.dtype(
 PROFILE = np.dtype([("errors", "f8"), ("count", "f8")])
 
 
-def stage(room: Room, rule: Tree, samples: Sequence[int]) -> Stage:
+def stage(room: Room, rule: Tree, contested: Tree, samples: Sequence[int]) -> Stage:
     """Return the stage that spreads quantiles. ``samples`` are those members' lanes."""
     longest = room.periods[-1].length if room.periods else 1
     rates, priors = np.zeros(WIDTH), np.full(WIDTH, 1e9)
@@ -140,7 +143,7 @@ def stage(room: Room, rule: Tree, samples: Sequence[int]) -> Stage:
     if not room.periods:  # without seasons, adding a constant to y changes nothing
         priors[[SIZE, PHASE]] = 1e9
     lanes = [*samples, *[0] * (SAMPLES - len(samples))]
-    own = {"rates": rates, "priors": priors, "samples": lanes}
+    own = {"rates": rates, "priors": priors, "samples": lanes, "count": len(samples), "contest": tuple(contested.values())}
     arrays = {
         "errors": (ERRORS, (1,)),
         "horizons": (HORIZON, (room.horizons,)),
@@ -258,7 +261,8 @@ def _spread(
             member, knots = rule.samples[sample], get(event.samples[sample], side)
             if member and not np.isnan(lane(knots, 0)):
                 weight = rule.sample_share * event.weights[member >> 3, member & 7]
-                own, rest = own + weight * knots, rest - weight
+                own += weight * (knots - lane(knots, 0))
+                rest -= weight
         multiples = _multiples(horizons, top, side, rule)
         if share:
             multiples = _between(
@@ -304,6 +308,10 @@ def _calibrate(call: Record) -> None:
             wide * event.widening * (1 + rule.caution / count), event.unknown
         )
         _spread(event, horizons, top, share, wide, rule)
+        contest.hold(errors.contest, event, value, rule.count, row, rule.contest)
+        for knot in range(WIDTH * (event.range_spread < np.inf)):
+            for side in range(2 * (TAILS[knot] * count > 1)):  # a rarer value is a record
+                event.quantiles[side, knot] = within_range(event, event.quantiles[side, knot], unit)
         lattice.snap(errors.lattice, event.quantiles)
         # The mean comes of another loss, and is held inside the distribution.
         event.quantiles[0, WIDTH - 1] = min(event.quantiles[0, WIDTH - 1], event.mean)

@@ -49,7 +49,8 @@ CONSTANTS = {
     "least_counts": (8, 16, 3, 3),  # values before a sample has an opinion
 }
 ATOMS = 16
-_LATELY = 0.2
+_LATELY = 0.2  # the rate of the quicker share of ties
+_RECORDS = 3  # over the count; on average it is 2
 _LASTING, _PHASED = 1, 2
 
 RULE = np.dtype(
@@ -58,6 +59,7 @@ RULE = np.dtype(
         ("count", "i8"),  # of samples that an event has
         ("periods", "i8", (SAMPLES,)),
         ("starts", "i8", (SAMPLES,)),
+        ("has_range", "i8"),  # not with regressors, which can take y anywhere
         ("channel", "i8"),
         ("lane", "i8"),  # of the first sample; the last values follow them all
     ]
@@ -74,6 +76,8 @@ SAMPLE = np.dtype(
         ("last", "f8"),
         ("ties", "f8"),
         ("lately", "f8"),
+        ("records", "f8"),  # values that lay outside the range before them
+        ("most_records", "f8"),  # that values in random order might set
         ("knots", "f8", (2, WIDTH)),  # as ``event.quantiles``
         ("spread", "f8"),  # mean distance from the median
     ]
@@ -91,7 +95,7 @@ def stage(room: Room, rule: Tree, channel: int, lane: int) -> Stage:
     which = phased(room.periods)
     starts = np.cumsum([0, 1, 1, *(room.periods[k].phases for k in which)])
     settings = record(
-        RULE, **rule, count=_PHASED + len(which), channel=channel, lane=lane
+        RULE, **rule, count=_PHASED + len(which), has_range=not room.width, channel=channel, lane=lane
     )
     settings["periods"][0, _PHASED : _PHASED + len(which)] = which
     settings["starts"][0, : len(starts) - 1] = starts[:-1]
@@ -193,11 +197,15 @@ def _sample(call: Record) -> None:
                     own.spread if kind == _PHASED else event.phase_spread
                 )
             for side in range(2 * (event.slot == NOT_PENDING)):
-                knots = get(own.knots, side) - (median if is_ready else np.nan)
+                knots = get(own.knots, side) + (channel.term if is_ready else np.nan)
                 put(event.samples[kind], side, knots)
             if kind == 0:
                 event.ties = min(own.ties, 2 * own.lately)
-            if kind != _LASTING:
+            if kind == _LASTING:
+                if is_ready and rule.has_range and own.records < own.most_records:
+                    event.range[0], event.range[1] = own.least + channel.term, own.most + channel.term
+                    event.range_spread = own.spread
+            else:
                 if own.count:
                     offer(event, repeated, channel, own.last, own.last)
                 repeated += 1
@@ -208,6 +216,8 @@ def _sample(call: Record) -> None:
             own.ties += (is_tie - own.ties) / own.weight
             own.lately += max(_LATELY, 1 / own.weight) * (is_tie - own.lately)
             own.count, own.last = own.count + 1, value
+            own.records += not own.least <= value <= own.most
+            own.most_records += _RECORDS / own.count
             own.mean += (value - own.mean) / own.weight
             _add(own, atoms[place], value, 1 / own.weight)
             # A large sample moves little with each value.
@@ -218,3 +228,4 @@ def _sample(call: Record) -> None:
         if event.has_changed:
             for own in samples:
                 own.count = own.weight = own.size = own.ties = 0
+                own.records = own.most_records = 0

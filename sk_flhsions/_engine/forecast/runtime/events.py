@@ -13,22 +13,17 @@ from sk_flhsions._engine.core.memory import SPAN
 HORIZONS = 11  # index k scores the horizon 2^k; those past 1,024 steps use the last
 NOT_PENDING = -1
 BLOCKS = 3  # of lanes for the members: raise it to register more than 24
-CHANNELS = 8
 SAMPLES = 4  # members that bring quantiles of their own
-SCREENED = 0  # the channel with nothing taken out
+# The channels: y itself; without the effects that members/context/ and members/effects.py
+# describe; and without seasons.
+SCREENED, DATED, SURE, ADDED, SCALED, LINEAR, RARE, ADJUSTED, CHANNELS = range(9)
 POOLS, MEANS, MEDIANS = range(3)  # the entries of ``event.offers``
 
 CHANNEL = np.dtype([("value", "f8"), ("term", "f8"), ("factor", "f8")])
-# A pending forecast cannot know X. Once X is known, it moves from f to
-# f + sure, to f + shift, or to f + growth * (f + floor), as its member requires.
-NEWS = np.dtype(
-    [
-        ("sure", "f8"),
-        ("floor", "f8"),
-        ("shift", "f8", (HORIZONS,)),
-        ("growth", "f8", (HORIZONS,)),
-    ]
-)
+# A pending forecast cannot know X. Once X is known, a member's forecast f moves by the
+# shift of the channel that it came from. One of ``SCALED`` also moves by
+# growth * (f + event.floor).
+NEWS = np.dtype([("shifts", "f8", (LINEAR + 1,)), ("growth", "f8")])
 # What the trend's experts believe. Unless the event ``is_reading``, only the level is
 # written, and it is that of the pools' own channel.
 BELIEF = np.dtype(
@@ -66,13 +61,16 @@ EVENT = np.dtype(
         ("median", "f8"),
         ("medians_due", "f8", (HORIZONS,)),  # the pending ones that mature now
         ("dissent", "f8"),  # mean distance of the members from the median
-        ("samples", "f8", (SAMPLES, 2, WIDTH)),  # quantiles less the median: down, up
+        ("samples", "f8", (SAMPLES, 2, WIDTH)),  # their quantiles, or NaN
         ("phase_spread", "f8"),  # mean distance from the median at this phase
         ("ties", "f8"),  # the share of values that repeat the one before
         ("widening", "f8"),  # factor on the error's size that X explains
         ("unknown", "f8"),  # mean error that comes of unknown regressors
         ("quantiles", "f8", (2, WIDTH)),
-        ("news", NEWS),
+        ("news", NEWS, (HORIZONS,)),
+        ("floor", "f8"),
+        ("range", "f8", (2,)),  # of the values, if they seldom set a record
+        ("range_spread", "f8"),  # their mean distance from the median, or infinity
         ("belief", BELIEF),
     ]
 )
@@ -87,7 +85,7 @@ def start_event(event: Record, schedule: Record, time: int, value: float) -> Non
     event.slot, event.row = NOT_PENDING, -1
     event.matured = event.is_reading = event.features.length = 0
     event.follows = event.has_changed = 0
-    event.given, event.widening = np.nan, 1.0
+    event.given, event.widening, event.range_spread = np.nan, 1.0, np.inf
     event.unknown = event.ties = event.phase_spread = 0.0
     write(event.channels[SCREENED], value, 0.0, 1.0)
     for block in range(BLOCKS):
@@ -99,6 +97,14 @@ def start_event(event: Record, schedule: Record, time: int, value: float) -> Non
 def write(channel: Record, value: float, term: float, factor: float) -> None:
     """Fill a channel."""
     channel.value, channel.term, channel.factor = value, term, factor
+
+
+@inline
+def within_range(event: Record, forecast: float, error: float) -> float:
+    """Keep to the values' range, if ``error`` shows that little more is known."""
+    if error > 0.5 * event.range_spread:
+        return min(max(forecast, event.range[0]), event.range[1])
+    return forecast
 
 
 @inline

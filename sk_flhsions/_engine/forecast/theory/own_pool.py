@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from sk_flhsions._engine.forecast.runtime.events import CHANNELS, POOLS
+from sk_flhsions._engine.forecast.runtime.events import ADJUSTED, POOLS
 from sk_flhsions._engine.forecast.runtime.stage import Stage
 from sk_flhsions._engine.paper.bounds import Bounds, from_unit, to_unit
 from sk_flhsions._engine.paper.custom import CustomPool
@@ -17,7 +17,6 @@ from sk_flhsions._typing import Records
 
 Pool: TypeAlias = TheoryPool | CustomPool
 
-ADJUSTED = CHANNELS - 1
 STAGE = Stage(None, np.zeros(0), {})
 
 

@@ -1,6 +1,6 @@
 """Additive seasonal indices, as ``tuning="theory"`` and learner objects have them.
 
-Reads a channel, and writes ``own_pool.ADJUSTED`` without the seasons.
+Reads a channel, and writes ``ADJUSTED`` without the seasons.
 
     index += max(rate, 1 / count) (gap - index)
 
@@ -30,7 +30,7 @@ from sk_flhsions._engine.forecast.periods import PERIOD, phase_of
 from sk_flhsions._engine.forecast.runtime.events import EVENT, write
 from sk_flhsions._engine.forecast.runtime.stage import Room, Stage
 from sk_flhsions._engine.forecast.runtime.tuning import Tree, fields
-from sk_flhsions._engine.forecast.theory.own_pool import ADJUSTED
+from sk_flhsions._engine.forecast.runtime.events import ADJUSTED
 from sk_flhsions._typing import Records
 
 # The indices of a phase: none, three fixed patterns and four that drift.

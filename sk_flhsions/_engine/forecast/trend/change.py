@@ -23,7 +23,7 @@ CONSTANTS = {
     "patience": 4,
     "size": Tuned(2, 0.5, 10),
     "rate": Tuned(0.04, 0.005, 0.2),
-    "stillness": Tuned(2, 1.5, 4),
+    "stillness": Tuned(4, 3.5, 8),
 }
 _LEAST_COUNT = 8  # of values, before their spread means anything
 
@@ -37,7 +37,8 @@ WATCH = np.dtype(
         ("levels", RANGE),
         ("last", "f8"),
         ("run", "i8"),  # of values that equal the one before
-        ("longest", "i8"),  # of the earlier runs
+        ("runs", "i8"),  # the sum of the earlier ones, and of their squares
+        ("squares", "f8"),
     ]
 )
 
@@ -57,23 +58,18 @@ def _watch(call: Record) -> None:
             belief.calm = watch.count
             continue
         given = event.channels[SCREENED].value
-        watch.longest = (
-            watch.longest if given == watch.last else max(watch.longest, watch.run)
-        )
+        if given != watch.last:
+            watch.runs, watch.squares = watch.runs + watch.run, watch.squares + watch.run**2
         watch.run, watch.last = (watch.run + 1) * (given == watch.last), given
-        has_stopped = watch.run == int(rule.stillness * watch.longest + rule.patience)
+        usual = watch.squares / (watch.runs + 1)  # the run in which a typical repeat lies
+        has_stopped = watch.run == int(rule.stillness * usual + rule.patience)
         move = max(belief.level - watch.levels.high, watch.levels.low - belief.level)
         is_outside = watch.count >= _LEAST_COUNT and move > rule.size * watch.spread
         watch.waited = (watch.waited + 1) * is_outside
-        if watch.waited >= rule.patience or (
-            has_stopped and watch.count >= watch.run + _LEAST_COUNT
-        ):
-            event.has_changed, watch.count, watch.levels.count, watch.waited = (
-                1,
-                0,
-                0,
-                0,
-            )
+        has_stopped &= watch.count >= watch.run + _LEAST_COUNT
+        if watch.waited >= rule.patience or has_stopped:
+            event.has_changed = 1
+            watch.count = watch.levels.count = watch.waited = 0
         if watch.waited == 0:
             watch.count += 1
             rate = max(rule.rate, 1 / watch.count)

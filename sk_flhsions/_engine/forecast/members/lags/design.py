@@ -7,9 +7,9 @@ import numpy as np
 
 from sk_flhsions._engine.core.lanes import ROW, WIDTH
 from sk_flhsions._engine.core.storage import record
-from sk_flhsions._engine.forecast.members import lag_features
-from sk_flhsions._engine.forecast.members.lag_features import CENTRE, INTERCEPT, PLAN
-from sk_flhsions._engine.forecast.periods import Period
+from sk_flhsions._engine.forecast.members.lags import features as lag_features
+from sk_flhsions._engine.forecast.members.lags.features import CENTRE, INTERCEPT, PLAN
+from sk_flhsions._engine.forecast.periods import Period, cycle
 from sk_flhsions._engine.forecast.runtime.tuning import Tree, Tuned, fields
 from sk_flhsions._typing import Records
 
@@ -83,10 +83,10 @@ DESIGN = np.dtype(
 
 def design(periods: tuple[Period, ...], rule: Tree, channel: int, lane: int) -> Records:
     """Return the settings of a member that forecasts ``channel``, for that lane."""
-    cycle, plan = lag_features.cycle(periods), lag_features.plan(periods, rule)
+    steps, plan = cycle(periods), lag_features.plan(periods, rule)
     phases = [period.phases for period in periods] or [1]
     # A series with 24 steps a day or more is asked about weeks ahead, whatever its sp.
-    reach = min(max(4 * phases[-1], 28 * cycle), _FAR_REACH) if cycle >= 24 else _REACH
+    reach = min(max(4 * phases[-1], 28 * steps), _FAR_REACH) if steps >= 24 else _REACH
     horizons = np.geomspace(1, reach, WIDTH).round().clip(np.arange(1, WIDTH + 1))
     origins = CENTRE + 1 if periods else INTERCEPT + 1
     result = record(
@@ -100,9 +100,9 @@ def design(periods: tuple[Period, ...], rule: Tree, channel: int, lane: int) -> 
         targets=plan["size"],
         horizons=horizons,
         log_horizons=np.log(horizons),
-        guide=np.abs(np.log(horizons / (rule["guide"] * cycle))).argmin(),
-        forgetting=1 / max(rule["memory"] * cycle, rule["least_memory"]),
-        flat_start=2 * max(phases[0], cycle),
+        guide=np.abs(np.log(horizons / (rule["guide"] * steps))).argmin(),
+        forgetting=1 / max(rule["memory"] * steps, rule["least_memory"]),
+        flat_start=2 * max(phases[0], steps),
         penalties=rule["origin_penalty"] * horizons,
     )
     result["penalties"][0, 0] = rule["last_penalty"] * horizons

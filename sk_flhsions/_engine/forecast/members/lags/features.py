@@ -14,7 +14,7 @@ import numpy as np
 from sk_flhsions._engine.core.jit import Record, inline
 from sk_flhsions._engine.core.lanes import ROW, WIDTH, load, maximum, repeat, store
 from sk_flhsions._engine.core.storage import record
-from sk_flhsions._engine.forecast.periods import Period, phase_of
+from sk_flhsions._engine.forecast.periods import Period, cycle, phase_of
 from sk_flhsions._engine.forecast.runtime.tuning import Tree
 from sk_flhsions._typing import Floats, Records
 
@@ -35,13 +35,6 @@ PROFILE = np.dtype(
     ]
 )
 PLAN = np.dtype([("rates", *ROW), ("size", "i8"), ("profiles", PROFILE, (WIDTH,))])
-
-
-def cycle(periods: tuple[Period, ...]) -> int:
-    """Return the steps by which memories go: the shortest period, within reason."""
-    if periods and periods[0].annual and periods[0].phases > 24:
-        return 8
-    return max(periods[0].phases if periods else 1, 4)
 
 
 def plan(periods: tuple[Period, ...], rule: Tree) -> Records:

@@ -1,7 +1,9 @@
-"""A linear effect of regressors, as ``tuning="theory"`` and learner objects have it.
+"""A linear, drifting effect of the numeric regressors.
 
-Reads the screened value. Writes the channel ``REST`` without the effect, and ``RARE``,
-whose term is the part of that from regressors far from their usual values.
+Reads a channel. Writes ``LINEAR`` without the effect, and ``RARE``, whose term is the
+part of that from regressors far from their usual values. ``tuning="theory"`` and learner
+objects use it too, so its constants are not tuned.
+
 Coefficients are learnt from surprises: how far the target and each regressor stand
 from their own recent mean, less the usual distance at that phase. So a trend or a
 season is not mistaken for an effect. Eight Kalman filters, which differ in the
@@ -10,6 +12,7 @@ one-step errors. Two of them ignore the regressors.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -35,19 +38,20 @@ from sk_flhsions._engine.core.lanes import (
     store,
     total,
 )
-from sk_flhsions._engine.core.memory import first, table, view
+from sk_flhsions._engine.core.memory import first, lowest_bit, table, view
 from sk_flhsions._engine.core.scale import SCALES, TINY, update_scales
 from sk_flhsions._engine.core.storage import record
 from sk_flhsions._engine.forecast.periods import PERIOD, phase_of
 from sk_flhsions._engine.forecast.runtime.events import (
     EVENT,
     NOT_PENDING,
-    SCREENED,
+    LINEAR, RARE, SCREENED,
     write,
 )
 from sk_flhsions._engine.forecast.runtime.ledger import SLOTS
 from sk_flhsions._engine.forecast.runtime.stage import FLOAT, Room, Stage
 from sk_flhsions._engine.forecast.runtime.tuning import Tree, fields
+from sk_flhsions._limits import MAX_REGRESSORS
 from sk_flhsions._typing import Floats, Records
 
 FILTER = np.dtype([("offset", "f8"), ("scales", SCALES), ("score", SCORE)])
@@ -105,13 +109,20 @@ CONSTANTS = PRIOR | {  # and the fields of ``core.blend.RULE``
     "bend": 0.1,
     "scale_rate": 0.03,
 }
-SETTINGS = np.dtype([*fields(PRIOR), *RULE.descr])
-REST, RARE = 1, 2
+SETTINGS = np.dtype(
+    [
+        *fields(PRIOR),
+        *RULE.descr,
+        ("source", "i8"),
+        ("is_split", "i8"),  # whether ``LINEAR``'s term leaves the rare part out
+        ("places", "i2", (MAX_REGRESSORS,)),  # of the numeric columns
+    ]
+)
 
 
-def stage(room: Room, rule: Tree) -> Stage:
+def stage(room: Room, rule: Tree, places: Sequence[int], source: int, is_split: bool) -> Stage:
     """Return the stage that learns a linear, drifting effect of the regressors."""
-    period, width = room.periods[0].phases if room.periods else 1, room.width
+    period, width = room.periods[0].phases if room.periods else 1, len(places)
     arrays = {
         "filter": (FILTER, (1,)),
         "columns": (COLUMN, (width + 1,)),
@@ -119,7 +130,9 @@ def stage(room: Room, rule: Tree) -> Stage:
         "covariance": (FLOAT, (width, width, WIDTH)),
         "pending": (FLOAT, (room.horizons * SLOTS,)),  # the effect that each assumed
     }
-    return Stage(_take_out_effects, record(SETTINGS, **rule), arrays)
+    settings = record(SETTINGS, **rule, source=source, is_split=is_split)
+    settings["places"][0, :width] = places
+    return Stage(_take_out_effects, settings, arrays)
 
 
 @inline
@@ -138,7 +151,8 @@ def _effects(
     for j in range(len(x)):
         column = columns[j]
         if np.isnan(x[j]):
-            doubt = math.hypot(doubt, column.slope * column.spread)
+            known = column.seen / max(columns[len(x)].seen, 1)  # else errors show it
+            doubt = math.hypot(doubt, known * column.slope * column.spread)
         elif column.seen:
             away = x[j] - column.last - column.typical
             rarity = _rarity(column, away, prior) * column.trust
@@ -265,21 +279,27 @@ def _take_out_effects(call: Record) -> None:
     width, periods = len(columns) - 1, view(call.periods, PERIOD)
     all_usual = table(call.arrays[2], USUAL, (width + 1,))
     covariance = table(call.arrays[3], FLOAT, (width, WIDTH))
-    assumed = view(call.arrays[4], FLOAT)
+    assumed, numbers = view(call.arrays[4], FLOAT), view(call.scratch, FLOAT)[2 * WIDTH :]
     for event in view(call.events, EVENT):
-        value, x = event.channels[SCREENED].value, view(event.features, FLOAT)
+        source, given = event.channels[rule.source], view(event.features, FLOAT)
+        for place in range(width):
+            numbers[place] = given[rule.places[place]] if len(given) else np.nan
+        value, x = source.value, numbers[: width * (event.slot == NOT_PENDING)]
         effect, rare, event.unknown = _effects(state, columns, x, prior)
-        write(event.channels[REST], value, effect, 1.0)
+        write(event.channels[LINEAR], value, source.term + effect + rare * (1 - rule.is_split), 1.0)
         write(event.channels[RARE], value, rare, 1.0)
         if event.slot != NOT_PENDING:
             assumed[event.slot] = effect
         if np.isnan(value):
             continue
-        event.news.sure = event.news.floor = 0.0
-        for slot in range(SLOTS, len(assumed)):
-            if event.matured >> slot & 1:
-                event.news.shift[slot // SLOTS] = effect + rare - assumed[slot]
-                event.news.growth[slot // SLOTS] = 0.0
+        matured = event.matured
+        while matured:
+            slot = lowest_bit(matured)
+            matured &= matured - 1
+            news = event.news[slot // SLOTS]
+            if rule.source == SCREENED:  # no stage before has written it
+                news.shifts[:], news.growth, event.floor = 0.0, 0.0, 0.0
+            news.shifts[LINEAR] = source.term + effect + rare - assumed[slot]
         usual = all_usual[phase_of(periods[0], event) if len(periods) else 0]
         wild_features, wild_target = False, _move(columns[width], value, prior)
         for j in range(width):
@@ -296,7 +316,7 @@ def _take_out_effects(call: Record) -> None:
         effect, rare = effect + rare, 0.0
         if not wild_features:
             effect, rare, _ = _effects(state, columns, x, prior)
-        event.channels[REST].value = value - rare - effect
+        event.channels[LINEAR].value = value - rare - effect
 
 
 @inline

@@ -2,7 +2,7 @@
 
 Reads a channel. Offers a median, and that plus its mean error.
 The forecast h steps ahead is the base, plus b_h . (features of the origin and of the
-target's phase). ``lag_features.py`` defines them.
+target's phase). ``features.py`` defines them.
 Each value gives a row for each horizon, from the origin h steps back, in units
 of the series' scale and with the weight 1 / |residual|, so the fit is close to a
 median's. b_h is the discounted ridge solution, and is interpolated in log h.
@@ -30,9 +30,9 @@ from sk_flhsions._engine.core.lanes import (
 )
 from sk_flhsions._engine.core.memory import first, table, view
 from sk_flhsions._engine.core.scale import SCALE, TINY, update_scale
-from sk_flhsions._engine.forecast.members import lag_features, ridge
-from sk_flhsions._engine.forecast.members.lag_design import DESIGN, design
-from sk_flhsions._engine.forecast.members.lag_features import (
+from sk_flhsions._engine.forecast.members.lags import features as lag_features, ridge
+from sk_flhsions._engine.forecast.members.lags.design import DESIGN, design
+from sk_flhsions._engine.forecast.members.lags.features import (
     CENTRE,
     INTERCEPT,
     LATEST,

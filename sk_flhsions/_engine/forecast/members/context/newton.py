@@ -10,14 +10,18 @@ same step, on a row that has that feature alone. A coefficient whose steps keep 
 has drifted, and its variance is raised by the square of their sum.
 """
 
+from typing import TypeAlias
+
 import numpy as np
 
 from sk_flhsions._engine.core.jit import Record, inline
 from sk_flhsions._engine.core.lanes import WIDTH, load, repeat, store, total
 from sk_flhsions._typing import Floats
 
+Learner: TypeAlias = tuple[Record, Floats, Floats]  # a MODEL, the vectors, and P
+
 TARGETS = 2
-# The rows of ``vectors`` after the targets' coefficients: each feature's recent mean;
+# The rows of the vectors after the targets' coefficients: each feature's recent mean;
 # its prior variance; its penalty; and the discounted sums of its steps and of their
 # variances.
 USUAL, PRIOR, PENALTY, STEPS, VARIANCES, VECTORS = range(TARGETS, TARGETS + 6)
@@ -33,7 +37,7 @@ _FREEST = 1e5  # times its prior variance, for any feature
 
 @inline
 def dot(one: Floats, other: Floats, size: int) -> float:
-    """Return the product of two rows, which are zero from ``size`` to a whole block."""
+    """Return the product of two rows, one of which is zero from ``size`` on."""
     sums = repeat(0.0)
     for place in range(0, size, WIDTH):
         sums += load(one[place:]) * load(other[place:])
@@ -41,36 +45,26 @@ def dot(one: Floats, other: Floats, size: int) -> float:
 
 
 @inline
-def combine(
-    target: Floats, kept: float, source: Floats, factor: float, size: int
-) -> None:
+def combine(target: Floats, kept: float, source: Floats, factor: float, size: int) -> None:
     """Set target = kept * target + factor * source."""
     for place in range(0, size, WIDTH):
-        store(
-            target[place:], kept * load(target[place:]) + factor * load(source[place:])
-        )
+        store(target[place:], kept * load(target[place:]) + factor * load(source[place:]))
 
 
 @inline
-def enrol(
-    model: Record, vectors: Floats, inverse: Floats, count: int, variance: float
-) -> int:
-    """Add features that were zero so far, and return the place of the first."""
-    for place in range(model.size, model.size + count):
-        inverse[place, place] = vectors[PRIOR, place] = variance
-        vectors[PENALTY, place] = 1 / variance
-    model.size += count
-    return model.size - count
+def enrol(learner: Learner, variance: float) -> None:
+    """Add a feature that was zero so far."""
+    model, vectors, inverse = learner
+    inverse[model.size, model.size] = vectors[PRIOR, model.size] = variance
+    vectors[PENALTY, model.size] = 1 / variance
+    model.size += 1
 
 
 @inline
-def rescale(
-    model: Record, vectors: Floats, inverse: Floats, place: int, factor: float
-) -> None:
-    """Change a feature's unit by ``factor``, and keep what was learnt of it."""
-    known = min(
-        factor, max(np.sqrt(vectors[PRIOR, place] / inverse[place, place]), 1.0)
-    )
+def rescale(learner: Learner, place: int, factor: float) -> None:
+    """Change a feature's unit by ``factor``, and keep what was known of it."""
+    model, vectors, inverse = learner
+    known = min(factor, max(np.sqrt(vectors[PRIOR, place] / inverse[place, place]), 1.0))
     for other in range(model.size):
         inverse[place, other] *= known
         inverse[other, place] *= known
@@ -81,90 +75,62 @@ def rescale(
 
 
 @inline
-def gain_of(inverse: Floats, row: Floats, gain: Floats, size: int) -> float:
+def gain_of(learner: Learner, row: Floats, gain: Floats) -> float:
     """Write P x, and return the leverage x'P x."""
+    size, inverse = learner[0].size, learner[2]
     for place in range(0, size, WIDTH):
-        sums = repeat(0.0)
-        for other in range(size):
-            sums += row[other] * load(inverse[other, place:])
-        store(gain[place:], sums)
+        even = odd = repeat(0.0)  # two sums, so that neither waits for the other
+        for other in range(0, size, 2):
+            even += row[other] * load(inverse[other, place:])
+            odd += row[other + 1] * load(inverse[other + 1, place:])
+        store(gain[place:], even + odd)
     return max(dot(gain, row, size), 0.0)
 
 
 @inline
-def step(
-    vectors: Floats,
-    inverse: Floats,
-    gain: Floats,
-    residuals: Floats,
-    rate: float,
-    growth: float,
-    size: int,
-) -> None:
+def step(learner: Learner, gain: Floats, residuals: Floats, rate: float, growth: float) -> None:
     """Take the Newton step, with ``rate`` = 1 / (r + x'P x), and multiply P."""
+    model, vectors, inverse = learner
+    size = model.size
     for target in range(TARGETS):
         combine(vectors[target], 1.0, gain, rate * residuals[target], size)
-    for place in range(size):
-        row, own = inverse[place], gain[place]
-        for start in range(0, size, WIDTH):  # in an order that keeps P symmetric
-            store(
-                row[start:],
-                (load(row[start:]) - (own * load(gain[start:])) * rate) * growth,
-            )
+    for start in range(0, size, WIDTH):
+        own = load(gain[start:])
+        for place in range(size):  # in an order that keeps P symmetric
+            row = inverse[place, start:]
+            store(row, (load(row) - (gain[place] * own) * rate) * growth)
 
 
 @inline
-def watch_drift(
-    vectors: Floats,
-    inverse: Floats,
-    gain: Floats,
-    rate: float,
-    surprise: float,
-    size: int,
-    rule: Record,
-) -> None:
+def watch_drift(learner: Learner, gain: Floats, rate: float, surprise: float, rule: Record) -> None:
     """Add a step of ``surprise`` errors to the sums, and free what has drifted."""
-    for place in range(size):
-        share = min(gain[place] * gain[place] * rate / inverse[place, place], 1.0)
-        kept = 1 - max(rule.drift_rate, share)
+    model, vectors, inverse = learner
+    for place in range(model.size):
+        learnt = gain[place] * gain[place] * rate
+        kept = 1 - rule.drift_rate
         steps = kept * vectors[STEPS, place] + gain[place] * rate * surprise
-        variance = (
-            kept * kept * vectors[VARIANCES, place] + share * inverse[place, place]
-        )
-        if steps * steps > rule.drift_limit * variance and share < 0.2:
+        variance = kept * kept * vectors[VARIANCES, place] + learnt
+        if steps * steps > rule.drift_limit * variance and 5 * learnt < inverse[place, place]:
             added = min(steps * steps, _FREEST * vectors[PRIOR, place])
             inverse[place, place] += added
             vectors[PENALTY, place] /= 1 + added * vectors[PENALTY, place]
             steps = 0.0
-        vectors[STEPS, place], vectors[VARIANCES, place] = (
-            steps + 1e-100,
-            variance + 1e-100,
-        )
+        vectors[STEPS, place] = steps + 1e-100  # subnormal numbers are slow
+        vectors[VARIANCES, place] = variance + 1e-100
 
 
 @inline
-def penalty_row(
-    model: Record,
-    vectors: Floats,
-    inverse: Floats,
-    gain: Floats,
-    square: float,
-    rule: Record,
-) -> float:
-    """Refit the next feature's penalty. ``square`` is its coefficient's, in errors.
+def refit_penalty(learner: Learner, gain: Floats, square: float, rule: Record) -> float:
+    """Refit the penalty whose turn it is. ``square`` is its coefficient's, in errors.
 
     Write the gain of the row that changes it, and return that row's rate.
     """
+    model, vectors, inverse = learner
     place = model.turn
-    variance, penalty, prior = (
-        inverse[place, place],
-        vectors[PENALTY, place],
-        vectors[PRIOR, place],
-    )
-    known = min(max(1 - variance * penalty, 0.0), 1.0)
-    wanted = (known + rule.firmness) / (
-        square + rule.firmness * prior * rule.scepticism**known
-    )
+    variance, penalty = inverse[place, place], vectors[PENALTY, place]
+    known, prior = min(max(1 - variance * penalty, 0.0), 1.0), vectors[PRIOR, place]
+    doubted = prior * rule.scepticism**known
+    wanted = (known + rule.firmness) / (square + rule.firmness * doubted)
     change = max(max(wanted, 1 / (_FREEST * prior)) - penalty, -0.5 / variance)
     vectors[PENALTY, place] += change
     for start in range(0, model.size, WIDTH):

@@ -1,0 +1,1 @@
+"""The context member: what the calendar, regressors and holidays do to a series."""

@@ -1,0 +1,1 @@
+"""The lag member: regressions on the series' own past."""
