@@ -27,6 +27,7 @@ SHARES = {
     "prices": 0.01,
 }
 TASK_SHARES = {"mase": 0.45, "crps": 0.4, "rmse": 0.15}
+SHORTFALL = 0.2  # cost of the 80% interval's lack of coverage
 BLUNDER = 1.5  # ratio to the best rule of thumb, past which an error counts far more
 
 
@@ -42,7 +43,8 @@ def pieces() -> list[Piece]:
 
 def _task_loss(trial: TaskTrial, constants: dict) -> float:
     scores = trial(constants)
-    return sum(share * np.log(scores[name]) for name, share in TASK_SHARES.items())
+    loss = sum(share * np.log(scores[name]) for name, share in TASK_SHARES.items())
+    return loss + SHORTFALL * max(0.8 - scores["inside"], 0)
 
 
 def _tasks() -> Iterator[Piece]:

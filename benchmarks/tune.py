@@ -1,6 +1,6 @@
 """Refit every tuned constant of the forecaster, from the tuning data.
 
-This is stochastic approximation with simultaneous perturbation, under Adam. Each piece
+This is stochastic approximation with simultaneous perturbation, by dual averaging. Each piece
 of the objective is scored on both sides of a random move of its own, so one round gives
 many estimates of the gradient. Constants move within their ranges, in logs if positive.
 """
@@ -20,8 +20,8 @@ from sk_flhsions._engine.forecast.runtime.tuning import Tuned, leaves
 MOVE = 0.06  # of a constant's range
 MOVED = 0.4  # share of the constants that one move changes
 BATCH = 48  # pieces in a round
-MOST_CHANGE = 0.25  # of one piece's loss, so that none decides a round
-PULL = 0.004  # towards the start, so that a constant of no consequence stays
+MOST_CHANGE = 0.1  # of one piece's loss, so that none decides a round
+THRESHOLD = 1.2  # of the t statistic, so that a constant of no consequence stays
 
 _pieces: list[_objective.Piece] = []
 
@@ -59,7 +59,7 @@ def _difference(job: tuple[int, dict, dict]) -> float:
 def tune(
     constants: dict[str, Tuned], minutes: float, rate: float, jobs: int, seed: int
 ) -> dict[str, float]:
-    """Return the constants' values after so long, averaged over the last rounds."""
+    """Return the constants' values after so long."""
     sources = np.array([piece.source for piece in _pieces])
     chances = np.array([piece.weight for piece in _pieces], float)
     for source, share in _objective.SHARES.items():
@@ -67,10 +67,10 @@ def tune(
             chances[sources == source].sum(), 1e-9
         )
     first = np.array([to_place(own) for own in constants.values()])
-    places, average, mean, square = first.copy(), first.copy(), 0.0, 0.0
+    places, summed, square = first, 0.0, 0.0
     rng, start, rounds = np.random.default_rng(seed), time.monotonic(), 0
     with multiprocessing.get_context("fork").Pool(jobs) as pool:
-        while (done := (time.monotonic() - start) / (60 * minutes)) < 1:
+        while time.monotonic() - start < 60 * minutes:
             chosen = rng.choice(len(_pieces), BATCH, p=chances / chances.sum())
             shape = BATCH, len(places)
             moves = rng.choice([-MOVE, MOVE], shape) * (rng.random(shape) < MOVED)
@@ -83,18 +83,14 @@ def tune(
                 for piece, move in zip(chosen, moves, strict=True)
             ]
             changes = np.array(pool.map(_difference, work, 1))
-            slope = changes @ moves / (2 * BATCH * MOVED * MOVE**2) + PULL * (
-                places - first
-            )
+            slopes = changes[:, np.newaxis] * moves
+            summed, square = summed + slopes.sum(axis=0), square + (slopes**2).sum(axis=0)
             rounds += 1
-            mean += max(0.3, 1 / rounds) * (slope - mean)
-            square += max(0.02, 1 / rounds) * (slope**2 - square)
-            places = (
-                places - rate * (1 - 0.8 * done) * mean / np.sqrt(square + 1e-12)
-            ).clip(0, 1)
-            average += min(5 / rounds, 1) * (places - average)
+            evidence = summed / np.sqrt(square + 1e-30)  # a t statistic
+            sure = np.sign(evidence) * (np.abs(evidence) - THRESHOLD).clip(0)
+            places = (first - rate * sure).clip(0, 1)
     print(f"{rounds} rounds of {len(constants)} constants")
-    return to_values(constants, average)
+    return to_values(constants, places)
 
 
 def write(values: dict[str, float]) -> None:
@@ -124,7 +120,7 @@ def main() -> None:
         "stages", nargs="*", help=f"of {', '.join(MODULES)}; by default, all"
     )
     parser.add_argument("--minutes", type=float, default=30)
-    parser.add_argument("--rate", type=float, default=0.02, help="of Adam, in ranges")
+    parser.add_argument("--rate", type=float, default=0.1, help="ranges for each unit of t")
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--write", action="store_true", help="change the source")

@@ -78,9 +78,9 @@ CONSTANTS = {
         "borrowing": Tuned(0.409, 0, 1),
         "forgetting": Tuned(0.000215, 1e-5, 0.1),
         "recent_rate": Tuned(0.544, 0.1, 1),
-        "margin": Tuned(1.25, 1, 3),
-        "veto": Tuned(1.84, 0.3, 10),
-        "slack": Tuned(0.368, 0, 2),
+        "margin": Tuned(1.1, 1, 3),
+        "veto": Tuned(4, 0.3, 10),
+        "slack": Tuned(0.1, 0, 2),
         "maturity": 1,
         "patience": Tuned(0.6, 0.3, 1),
         "most_failure": Tuned(15, 2, 100),
@@ -225,9 +225,7 @@ def _weigh(
         before = get(failures, max(top - 1, 0) * blocks + block)
         failure = before + part * (get(failures, top * blocks + block) - before)
         score += get(rule.prior, block) + youth * get(rule.youth, block)
-        score += rule.veto * maximum(failure - rule.slack, 0) - ties * get(
-            rule.ties, block
-        )
+        score += rule.veto * maximum(failure - rule.slack, 0) - youth * ties * get(rule.ties, block)
         put(weights, block, score)
         lowest = min(lowest, least(score))
     summed = kept = 0.0

@@ -20,6 +20,6 @@ CONSTANTS = {
     "phase": (Tuned(1, -2, 6), Tuned(1, -2, 6), Tuned(3, 0, 12)),
     "last value": (Tuned(4, -2, 8), Tuned(2.5, -2, 8), 0),
     "last period": (Tuned(2.5, -2, 8), Tuned(2, -2, 8), Tuned(3, 0, 12)),
-    "ties": (Tuned(6, 0, 20), Tuned(8, 0, 20)),
+    "ties": (Tuned(8, 0, 25), Tuned(13, 0, 25)),
     "library": (0, 0, -3),
 }

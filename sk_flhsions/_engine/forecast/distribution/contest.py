@@ -1,6 +1,7 @@
 """The contest between the calibrated quantiles and the samples' own.
 
-    quantiles = weighted mean of the candidates',  weight = exp(-(prior + score))
+    quantiles = weighted mean of the candidates',  
+    weight = (the sample's weight in the median) exp(-(prior + score))
 
 A score is the discounted pinball loss one step ahead, less that of the calibrated
 quantiles, in units of the recent loss. It is bounded, so a sample that fails is out in a
@@ -10,10 +11,10 @@ whose shape it then gives exactly.
 
 import numpy as np
 
-from sk_flhsions._engine.core.blend import softmin
 from sk_flhsions._engine.core.jit import Record, inline
 from sk_flhsions._engine.core.lanes import (
     ROW,
+    exp,
     get,
     lane,
     load,
@@ -27,10 +28,10 @@ from sk_flhsions._engine.core.scale import TINY
 from sk_flhsions._engine.forecast.distribution.knots import TAILS
 from sk_flhsions._engine.forecast.runtime.events import SAMPLES
 from sk_flhsions._engine.forecast.runtime.tuning import Tuned
-from sk_flhsions._typing import Floats
+from sk_flhsions._typing import Floats, Ints
 
 CONSTANTS = {
-    "prior": Tuned(2.5, 0, 6),  # the negative log of a sample's first weight
+    "prior": Tuned(1, -2, 5),  # the negative log of a sample's first weight
     "ties": Tuned(6, 0, 15),  # taken from it, times the share of values that repeat
     "rate": Tuned(0.6, 0.1, 3),
     "forgetting": Tuned(0.001, 1e-4, 0.03),
@@ -40,6 +41,7 @@ CONSTANTS = {
 }
 CONTEST = np.dtype([("scores", *ROW), ("count", "f8"), ("loss", "f8")])
 _IMPORTANCE = 1 / np.sqrt(TAILS)  # so that the tails have their say
+_MATURITY = 100  # values after which ties say half as much
 _SCALE_RATE = 0.04
 
 
@@ -52,14 +54,18 @@ def _loss(knots: Floats, value: float) -> float:
 
 
 @inline
-def hold(contest: Record, event: Record, value: float, count: int, work: Floats, rule: Record) -> None:
-    """Mix the first ``count`` samples into the quantiles, and learn any value."""
-    store(work, 1e9)
-    work[SAMPLES] = 0.0
+def hold(contest: Record, event: Record, value: float, lanes: Ints, work: Floats, rule: Record) -> None:
+    """Mix the samples, whose lanes are given, into the quantiles. Learn any value."""
+    count = len(lanes)
+    store(work, 0.0)
     for sample in range(count):
         if not np.isnan(event.samples[sample, 0, 0]):
-            work[sample] = contest.scores[sample] + rule.prior - rule.ties * event.ties
-    weights = maximum(softmin(load(work)) - 0.01, 0)
+            work[sample] = event.weights[lanes[sample] >> 3, lanes[sample] & 7]
+    ties = rule.ties * event.ties * _MATURITY / (_MATURITY + event.count)
+    odds = load(work) * exp(ties - rule.prior - load(contest.scores))
+    store(work, odds)
+    work[SAMPLES] = 1.0
+    weights = maximum(load(work) - 0.01 * total(load(work)), 0)
     weights *= 1 / total(weights)
     if not np.isnan(value):
         own = _loss(event.quantiles, value)

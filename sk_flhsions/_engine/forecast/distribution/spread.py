@@ -308,7 +308,7 @@ def _calibrate(call: Record) -> None:
             wide * event.widening * (1 + rule.caution / count), event.unknown
         )
         _spread(event, horizons, top, share, wide, rule)
-        contest.hold(errors.contest, event, value, rule.count, row, rule.contest)
+        contest.hold(errors.contest, event, value, rule.samples[: rule.count], row, rule.contest)
         for knot in range(WIDTH * (event.range_spread < np.inf)):
             for side in range(2 * (TAILS[knot] * count > 1)):  # a rarer value is a record
                 event.quantiles[side, knot] = within_range(event, event.quantiles[side, knot], unit)

@@ -23,7 +23,7 @@ CONSTANTS = {
     "patience": 4,
     "size": Tuned(2, 0.5, 10),
     "rate": Tuned(0.04, 0.005, 0.2),
-    "stillness": Tuned(4, 3.5, 8),
+    "stillness": 4,
 }
 _LEAST_COUNT = 8  # of values, before their spread means anything
 
@@ -37,7 +37,8 @@ WATCH = np.dtype(
         ("levels", RANGE),
         ("last", "f8"),
         ("run", "i8"),  # of values that equal the one before
-        ("runs", "i8"),  # the sum of the earlier ones, and of their squares
+        ("longest", "i8"),  # of the earlier runs
+        ("runs", "i8"),  # their sum, and of their squares
         ("squares", "f8"),
     ]
 )
@@ -60,9 +61,11 @@ def _watch(call: Record) -> None:
         given = event.channels[SCREENED].value
         if given != watch.last:
             watch.runs, watch.squares = watch.runs + watch.run, watch.squares + watch.run**2
+            watch.longest = max(watch.longest, watch.run)
         watch.run, watch.last = (watch.run + 1) * (given == watch.last), given
         usual = watch.squares / (watch.runs + 1)  # the run in which a typical repeat lies
-        has_stopped = watch.run == int(rule.stillness * usual + rule.patience)
+        limit = max(rule.stillness * usual, 2 * watch.longest) + rule.patience
+        has_stopped = watch.run == int(limit)
         move = max(belief.level - watch.levels.high, watch.levels.low - belief.level)
         is_outside = watch.count >= _LEAST_COUNT and move > rule.size * watch.spread
         watch.waited = (watch.waited + 1) * is_outside
