@@ -84,7 +84,10 @@ def tune(
             ]
             changes = np.array(pool.map(_difference, work, 1))
             slopes = changes[:, np.newaxis] * moves
-            summed, square = summed + slopes.sum(axis=0), square + (slopes**2).sum(axis=0)
+            summed, square = (
+                summed + slopes.sum(axis=0),
+                square + (slopes**2).sum(axis=0),
+            )
             rounds += 1
             evidence = summed / np.sqrt(square + 1e-30)  # a t statistic
             sure = np.sign(evidence) * (np.abs(evidence) - THRESHOLD).clip(0)
@@ -120,7 +123,9 @@ def main() -> None:
         "stages", nargs="*", help=f"of {', '.join(MODULES)}; by default, all"
     )
     parser.add_argument("--minutes", type=float, default=30)
-    parser.add_argument("--rate", type=float, default=0.1, help="ranges for each unit of t")
+    parser.add_argument(
+        "--rate", type=float, default=0.1, help="ranges for each unit of t"
+    )
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--write", action="store_true", help="change the source")

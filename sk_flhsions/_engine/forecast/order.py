@@ -9,13 +9,26 @@ from sk_flhsions._engine.forecast.combine.blend import Entry
 from sk_flhsions._engine.forecast.distribution import spread
 from sk_flhsions._engine.forecast.members import effects, neighbours, samples
 from sk_flhsions._engine.forecast.members.context import member as context
-from sk_flhsions._engine.forecast.members.lags import member as lags
 from sk_flhsions._engine.forecast.members.context.features import (
     CATEGORY,
     HOLIDAY,
     NUMBER,
 )
-from sk_flhsions._engine.forecast.runtime.events import ADDED, BLOCKS, ADJUSTED, DATED, LINEAR, RARE, SCALED, SURE, MEANS, MEDIANS, POOLS, SCREENED
+from sk_flhsions._engine.forecast.members.lags import member as lags
+from sk_flhsions._engine.forecast.runtime.events import (
+    ADDED,
+    ADJUSTED,
+    BLOCKS,
+    DATED,
+    LINEAR,
+    MEANS,
+    MEDIANS,
+    POOLS,
+    RARE,
+    SCALED,
+    SCREENED,
+    SURE,
+)
 from sk_flhsions._engine.forecast.runtime.stage import Room, Stage
 from sk_flhsions._engine.forecast.runtime.state import Layout
 from sk_flhsions._engine.forecast.runtime.tuning import Tree
@@ -84,16 +97,22 @@ class Builder:
             stage = seasons.stage(room, rules["seasons"], period, channel, ADJUSTED)
             self.stages[f"{prefix}season{period}"], channel = stage, ADJUSTED
         experts = plan.degree, SCHEDULES[plan.aggregator], plan.learner == "vaw"
-        self.stages[prefix + "pools"] = pools.stage(room, rules["pools"], *experts, channel)
+        self.stages[prefix + "pools"] = pools.stage(
+            room, rules["pools"], *experts, channel
+        )
         entries = [Entry(prior) for prior in pools.by_pool(rules["pools"])["prior"]]
         rule = rules["blend"]["pools"] | rules["blend"]["shared"]
-        self.stages[prefix + "trend"] = blend.stage(room, rule, entries, POOLS, channel=channel, lane=lane)
+        self.stages[prefix + "trend"] = blend.stage(
+            room, rule, entries, POOLS, channel=channel, lane=lane
+        )
         return channel
 
     def add_lags(self, prefix: str, name: str, channel: int) -> None:
         """Add a lag member."""
         lane = self.register(name, channel)
-        self.stages[prefix + "lags"] = lags.stage(self.room, self.rules["lags"], channel, lane)
+        self.stages[prefix + "lags"] = lags.stage(
+            self.room, self.rules["lags"], channel, lane
+        )
 
     def add_samples(self, channel: int) -> None:
         """Add the members that repeat past values."""
@@ -102,7 +121,9 @@ class Builder:
             self.samples.append(self.register(name, channel))
         for name in ["last value"] + ["last period"] * phased:
             self.register(name, channel)
-        self.stages["samples"] = samples.stage(self.room, self.rules["samples"], channel, self.samples[0])
+        self.stages["samples"] = samples.stage(
+            self.room, self.rules["samples"], channel, self.samples[0]
+        )
 
     def blend_members(self, name: str, source: int, **wiring: float) -> None:
         """Add the blend of all members into the mean or the median."""
@@ -129,11 +150,17 @@ def add_members(model: Builder) -> int:
         model.add_trend("", shorter, range(count - 1, count), trend)
     model.add_lags("", "lags", channel)
     if room.width:
-        model.add_trend("x_", SCALED, range(count), model.register("trend with X", SCALED))
+        model.add_trend(
+            "x_", SCALED, range(count), model.register("trend with X", SCALED)
+        )
         model.add_lags("x_", "lags with X", ADDED)
     if model.plan.numbers:
-        model.stages["effects"] = effects.stage(room, rules["effects"], model.plan.numbers, DATED, False)
-        model.add_trend("linear_", LINEAR, range(count), model.register("linear trend", LINEAR))
+        model.stages["effects"] = effects.stage(
+            room, rules["effects"], model.plan.numbers, DATED, False
+        )
+        model.add_trend(
+            "linear_", LINEAR, range(count), model.register("linear trend", LINEAR)
+        )
     model.add_samples(channel)
     return channel
 
@@ -144,10 +171,14 @@ def _add_own_pool(model: Builder) -> int:
     source = rare = SCREENED
     if len(plan.numbers) < room.width:  # a linear effect cannot read categories
         spare = BLOCKS * WIDTH - 2  # lanes that no blend reads
-        model.stages["context"] = context.stage(room, rules["context"], plan.kinds, spare)
+        model.stages["context"] = context.stage(
+            room, rules["context"], plan.kinds, spare
+        )
         source = ADDED
     elif room.width:
-        model.stages["effects"] = effects.stage(room, rules["effects"], plan.numbers, SCREENED, True)
+        model.stages["effects"] = effects.stage(
+            room, rules["effects"], plan.numbers, SCREENED, True
+        )
         source, rare = LINEAR, RARE
     model.register("trend", source)
     model.stages["additive"] = additive.stage(room, rules["additive"], source)
@@ -156,7 +187,9 @@ def _add_own_pool(model: Builder) -> int:
     return SCREENED
 
 
-def lay_out(plan: Blueprint, room: Room, rules: Tree, profiles: Floats | None) -> Layout:
+def lay_out(
+    plan: Blueprint, room: Room, rules: Tree, profiles: Floats | None
+) -> Layout:
     """Return the layout of a series' stages. ``profiles`` are the library's."""
     model, (low, high) = Builder(plan, room, rules), plan.bounds
     stages = model.stages
@@ -171,6 +204,8 @@ def lay_out(plan: Blueprint, room: Room, rules: Tree, profiles: Floats | None) -
         stages["guard"] = guard.stage(room, plan.bounds)
     point = len(stages)  # the stages that follow give the quantiles
     model.blend_members("median", MEDIANS)
-    stages["spread"] = spread.stage(room, rules["spread"], rules["contest"], model.samples)
+    stages["spread"] = spread.stage(
+        room, rules["spread"], rules["contest"], model.samples
+    )
     distance = rules["screen"]["distance"] if plan.is_tuned else math.inf
     return Layout(room, stages, point, distance)

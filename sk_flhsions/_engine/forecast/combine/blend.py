@@ -44,16 +44,16 @@ from sk_flhsions._engine.core.storage import record
 from sk_flhsions._engine.forecast.runtime.events import (
     BLOCKS,
     EVENT,
+    LINEAR,
     MEANS,
     MEDIANS,
     NOT_PENDING,
     POOLS,
-    LINEAR,
     SCALED,
     SCREENED,
     SURE,
-    within_range,
     offer,
+    within_range,
 )
 from sk_flhsions._engine.forecast.runtime.ledger import SLOTS, evidence, locate
 from sk_flhsions._engine.forecast.runtime.stage import FLOAT, SINGLE, Room, Stage
@@ -225,7 +225,9 @@ def _weigh(
         before = get(failures, max(top - 1, 0) * blocks + block)
         failure = before + part * (get(failures, top * blocks + block) - before)
         score += get(rule.prior, block) + youth * get(rule.youth, block)
-        score += rule.veto * maximum(failure - rule.slack, 0) - youth * ties * get(rule.ties, block)
+        score += rule.veto * maximum(failure - rule.slack, 0) - youth * ties * get(
+            rule.ties, block
+        )
         put(weights, block, score)
         lowest = min(lowest, least(score))
     summed = kept = 0.0
@@ -370,7 +372,9 @@ def _has_news(news: Record) -> bool:
 
 
 @inline
-def _add_news(offers: Floats, weights: Floats, event: Record, index: int, rule: Record) -> float:
+def _add_news(
+    offers: Floats, weights: Floats, event: Record, index: int, rule: Record
+) -> float:
     """Move matured offers by what X has added; return how far that moves the blend."""
     news, moved = event.news[index], 0.0
     for block in range(rule.blocks):

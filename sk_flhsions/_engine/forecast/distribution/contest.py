@@ -1,6 +1,6 @@
 """The contest between the calibrated quantiles and the samples' own.
 
-    quantiles = weighted mean of the candidates',  
+    quantiles = weighted mean of the candidates',
     weight = (the sample's weight in the median) exp(-(prior + score))
 
 A score is the discounted pinball loss one step ahead, less that of the calibrated
@@ -54,7 +54,14 @@ def _loss(knots: Floats, value: float) -> float:
 
 
 @inline
-def hold(contest: Record, event: Record, value: float, lanes: Ints, work: Floats, rule: Record) -> None:
+def hold(
+    contest: Record,
+    event: Record,
+    value: float,
+    lanes: Ints,
+    work: Floats,
+    rule: Record,
+) -> None:
     """Mix the samples, whose lanes are given, into the quantiles. Learn any value."""
     count = len(lanes)
     store(work, 0.0)
@@ -75,12 +82,16 @@ def hold(contest: Record, event: Record, value: float, lanes: Ints, work: Floats
         for sample in range(count):
             if not np.isnan(event.samples[sample, 0, 0]):
                 work[sample] = _loss(event.samples[sample], value) - own
-        steps = minimum(maximum(load(work) * (1 / (contest.loss + TINY)), -rule.cap), rule.cap)
+        steps = minimum(
+            maximum(load(work) * (1 / (contest.loss + TINY)), -rule.cap), rule.cap
+        )
         scores = (1 - rule.forgetting) * load(contest.scores) + rule.rate * steps
         store(contest.scores, minimum(maximum(scores, -rule.most_lead), rule.most_lag))
     for side in range(2 * (lane(weights, SAMPLES) < 1)):
         knots = mixed = get(event.quantiles, side)
         for sample in range(count):
             if lane(weights, sample) > 0:
-                mixed += lane(weights, sample) * (get(event.samples[sample], side) - knots)
+                mixed += lane(weights, sample) * (
+                    get(event.samples[sample], side) - knots
+                )
         put(event.quantiles, side, mixed)

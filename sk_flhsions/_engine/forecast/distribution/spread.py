@@ -118,7 +118,14 @@ RULE = np.dtype(
         ("samples", "i8", (SAMPLES,)),  # their lanes among the members, or 0
     ]
 )
-ERRORS = np.dtype([("count", "f8"), ("means", *ROW), ("lattice", lattice.LATTICE), ("contest", contest.CONTEST)])
+ERRORS = np.dtype(
+    [
+        ("count", "f8"),
+        ("means", *ROW),
+        ("lattice", lattice.LATTICE),
+        ("contest", contest.CONTEST),
+    ]
+)
 PENDING = np.dtype([("unit", "f8"), ("guides", *SINGLE_ROW)])  # in that unit
 # One scored horizon. Errors and guides are averaged in the units then forecast.
 HORIZON = np.dtype(
@@ -143,7 +150,13 @@ def stage(room: Room, rule: Tree, contested: Tree, samples: Sequence[int]) -> St
     if not room.periods:  # without seasons, adding a constant to y changes nothing
         priors[[SIZE, PHASE]] = 1e9
     lanes = [*samples, *[0] * (SAMPLES - len(samples))]
-    own = {"rates": rates, "priors": priors, "samples": lanes, "count": len(samples), "contest": tuple(contested.values())}
+    own = {
+        "rates": rates,
+        "priors": priors,
+        "samples": lanes,
+        "count": len(samples),
+        "contest": tuple(contested.values()),
+    }
     arrays = {
         "errors": (ERRORS, (1,)),
         "horizons": (HORIZON, (room.horizons,)),
@@ -308,10 +321,16 @@ def _calibrate(call: Record) -> None:
             wide * event.widening * (1 + rule.caution / count), event.unknown
         )
         _spread(event, horizons, top, share, wide, rule)
-        contest.hold(errors.contest, event, value, rule.samples[: rule.count], row, rule.contest)
+        contest.hold(
+            errors.contest, event, value, rule.samples[: rule.count], row, rule.contest
+        )
         for knot in range(WIDTH * (event.range_spread < np.inf)):
-            for side in range(2 * (TAILS[knot] * count > 1)):  # a rarer value is a record
-                event.quantiles[side, knot] = within_range(event, event.quantiles[side, knot], unit)
+            for side in range(
+                2 * (TAILS[knot] * count > 1)
+            ):  # a rarer value is a record
+                event.quantiles[side, knot] = within_range(
+                    event, event.quantiles[side, knot], unit
+                )
         lattice.snap(errors.lattice, event.quantiles)
         # The mean comes of another loss, and is held inside the distribution.
         event.quantiles[0, WIDTH - 1] = min(event.quantiles[0, WIDTH - 1], event.mean)

@@ -44,8 +44,10 @@ from sk_flhsions._engine.core.storage import record
 from sk_flhsions._engine.forecast.periods import PERIOD, phase_of
 from sk_flhsions._engine.forecast.runtime.events import (
     EVENT,
+    LINEAR,
     NOT_PENDING,
-    LINEAR, RARE, SCREENED,
+    RARE,
+    SCREENED,
     write,
 )
 from sk_flhsions._engine.forecast.runtime.ledger import SLOTS
@@ -120,7 +122,9 @@ SETTINGS = np.dtype(
 )
 
 
-def stage(room: Room, rule: Tree, places: Sequence[int], source: int, is_split: bool) -> Stage:
+def stage(
+    room: Room, rule: Tree, places: Sequence[int], source: int, is_split: bool
+) -> Stage:
     """Return the stage that learns a linear, drifting effect of the regressors."""
     period, width = room.periods[0].phases if room.periods else 1, len(places)
     arrays = {
@@ -279,14 +283,22 @@ def _take_out_effects(call: Record) -> None:
     width, periods = len(columns) - 1, view(call.periods, PERIOD)
     all_usual = table(call.arrays[2], USUAL, (width + 1,))
     covariance = table(call.arrays[3], FLOAT, (width, WIDTH))
-    assumed, numbers = view(call.arrays[4], FLOAT), view(call.scratch, FLOAT)[2 * WIDTH :]
+    assumed, numbers = (
+        view(call.arrays[4], FLOAT),
+        view(call.scratch, FLOAT)[2 * WIDTH :],
+    )
     for event in view(call.events, EVENT):
         source, given = event.channels[rule.source], view(event.features, FLOAT)
         for place in range(width):
             numbers[place] = given[rule.places[place]] if len(given) else np.nan
         value, x = source.value, numbers[: width * (event.slot == NOT_PENDING)]
         effect, rare, event.unknown = _effects(state, columns, x, prior)
-        write(event.channels[LINEAR], value, source.term + effect + rare * (1 - rule.is_split), 1.0)
+        write(
+            event.channels[LINEAR],
+            value,
+            source.term + effect + rare * (1 - rule.is_split),
+            1.0,
+        )
         write(event.channels[RARE], value, rare, 1.0)
         if event.slot != NOT_PENDING:
             assumed[event.slot] = effect

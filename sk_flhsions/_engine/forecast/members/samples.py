@@ -95,7 +95,12 @@ def stage(room: Room, rule: Tree, channel: int, lane: int) -> Stage:
     which = phased(room.periods)
     starts = np.cumsum([0, 1, 1, *(room.periods[k].phases for k in which)])
     settings = record(
-        RULE, **rule, count=_PHASED + len(which), has_range=not room.width, channel=channel, lane=lane
+        RULE,
+        **rule,
+        count=_PHASED + len(which),
+        has_range=not room.width,
+        channel=channel,
+        lane=lane,
     )
     settings["periods"][0, _PHASED : _PHASED + len(which)] = which
     settings["starts"][0, : len(starts) - 1] = starts[:-1]
@@ -203,7 +208,10 @@ def _sample(call: Record) -> None:
                 event.ties = min(own.ties, 2 * own.lately)
             if kind == _LASTING:
                 if is_ready and rule.has_range and own.records < own.most_records:
-                    event.range[0], event.range[1] = own.least + channel.term, own.most + channel.term
+                    event.range[0], event.range[1] = (
+                        own.least + channel.term,
+                        own.most + channel.term,
+                    )
                     event.range_spread = own.spread
             else:
                 if own.count:

@@ -4,9 +4,14 @@ import numpy as np
 
 from sk_flhsions._engine.core.jit import Record
 from sk_flhsions._engine.core.memory import view
-from sk_flhsions._engine.forecast.runtime.events import EVENT, MEANS, MEDIANS, POOLS
+from sk_flhsions._engine.forecast.runtime.events import (
+    ADJUSTED,
+    EVENT,
+    MEANS,
+    MEDIANS,
+    POOLS,
+)
 from sk_flhsions._engine.forecast.runtime.stage import FLOAT, Stage
-from sk_flhsions._engine.forecast.runtime.events import ADJUSTED
 
 
 def stage(bounds: tuple[float, float], effect: int, rare: int) -> Stage:

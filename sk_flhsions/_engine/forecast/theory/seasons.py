@@ -27,10 +27,9 @@ from sk_flhsions._engine.core.memory import first, view
 from sk_flhsions._engine.core.scale import SCALE, update_scale
 from sk_flhsions._engine.core.storage import record
 from sk_flhsions._engine.forecast.periods import PERIOD, phase_of
-from sk_flhsions._engine.forecast.runtime.events import EVENT, write
+from sk_flhsions._engine.forecast.runtime.events import ADJUSTED, EVENT, write
 from sk_flhsions._engine.forecast.runtime.stage import Room, Stage
 from sk_flhsions._engine.forecast.runtime.tuning import Tree, fields
-from sk_flhsions._engine.forecast.runtime.events import ADJUSTED
 from sk_flhsions._typing import Records
 
 # The indices of a phase: none, three fixed patterns and four that drift.

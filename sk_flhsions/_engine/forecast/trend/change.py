@@ -60,10 +60,15 @@ def _watch(call: Record) -> None:
             continue
         given = event.channels[SCREENED].value
         if given != watch.last:
-            watch.runs, watch.squares = watch.runs + watch.run, watch.squares + watch.run**2
+            watch.runs, watch.squares = (
+                watch.runs + watch.run,
+                watch.squares + watch.run**2,
+            )
             watch.longest = max(watch.longest, watch.run)
         watch.run, watch.last = (watch.run + 1) * (given == watch.last), given
-        usual = watch.squares / (watch.runs + 1)  # the run in which a typical repeat lies
+        usual = watch.squares / (
+            watch.runs + 1
+        )  # the run in which a typical repeat lies
         limit = max(rule.stillness * usual, 2 * watch.longest) + rule.patience
         has_stopped = watch.run == int(limit)
         move = max(belief.level - watch.levels.high, watch.levels.low - belief.level)

@@ -64,7 +64,9 @@ def effect(entries: Records, event: Record, head: Record, rule: Record) -> float
 
 
 @inline
-def learn(entries: Records, event: Record, head: Record, error: float, rule: Record) -> None:
+def learn(
+    entries: Records, event: Record, head: Record, error: float, rule: Record
+) -> None:
     """Add a relative error to the day, and what that leaves to the date (Welford)."""
     for place in _places(event, head):
         if place >= len(entries):
@@ -72,7 +74,9 @@ def learn(entries: Records, event: Record, head: Record, error: float, rule: Rec
         entry, own = entries[place], min(max(error, -1e6), 1e6)
         error -= _effect(entry, head, rule)
         if place <= _END and entry.count:  # one striking date must not sway its day
-            most = 8 * head.scales[PLAIN].recent / head.size + 2 * abs(np.float64(entry.mean))
+            most = 8 * head.scales[PLAIN].recent / head.size + 2 * abs(
+                np.float64(entry.mean)
+            )
             own = min(max(own, -most), most)
         away, count = own - entry.mean, min(np.float64(entry.count) + 1, _MOST_COUNT)
         kept = 1 - 1 / count if entry.count == _MOST_COUNT else 1.0

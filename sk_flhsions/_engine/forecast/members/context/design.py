@@ -8,7 +8,11 @@ from sk_flhsions._engine.core.lanes import WIDTH
 from sk_flhsions._engine.core.scale import SCALE
 from sk_flhsions._engine.core.storage import record
 from sk_flhsions._engine.forecast.members.context import features, newton
-from sk_flhsions._engine.forecast.members.context.features import CATEGORY, HOLIDAY, NUMBER
+from sk_flhsions._engine.forecast.members.context.features import (
+    CATEGORY,
+    HOLIDAY,
+    NUMBER,
+)
 from sk_flhsions._engine.forecast.members.context.newton import TARGETS
 from sk_flhsions._engine.forecast.periods import Period, cycle
 from sk_flhsions._engine.forecast.runtime.tuning import Tree, Tuned, fields
@@ -90,7 +94,9 @@ HEAD = np.dtype(
 PHASE = np.dtype([("count", "f8"), ("shape", "f8"), ("usual", "f8", (TARGETS,))])
 
 
-def design(periods: tuple[Period, ...], rule: Tree, kinds: Sequence[int], lane: int) -> tuple[Records, int]:
+def design(
+    periods: tuple[Period, ...], rule: Tree, kinds: Sequence[int], lane: int
+) -> tuple[Records, int]:
     """Return the settings for columns of those kinds, and the room for features."""
     steps, numbers = cycle(periods), list(kinds).count(NUMBER)
     short = [which for which, period in enumerate(periods) if not period.annual]
@@ -98,7 +104,10 @@ def design(periods: tuple[Period, ...], rule: Tree, kinds: Sequence[int], lane: 
     for which, period in enumerate(periods[:_MOST_PERIODS]):
         harmonics[which] = min(period.length // 2, 4 if which or period.annual else 6)
     has_day, is_narrow = 0 in short and periods[0].length >= 20, len(kinds) <= _NARROW
-    calendar, reserved = features.HARMONICS + 2 * harmonics.sum(), numbers * (1 + is_narrow)
+    calendar, reserved = (
+        features.HARMONICS + 2 * harmonics.sum(),
+        numbers * (1 + is_narrow),
+    )
     wanted = is_narrow * numbers * (2 * features.KNOTS + 2 + features.DAILY * has_day)
     wanted += 2 * sum(_ROOM.get(kind, 0) for kind in kinds)
     size = calendar + reserved

@@ -133,7 +133,9 @@ def _hinges(row: Floats, place: int, share: float) -> None:
 
 
 @inline
-def _fill_number(row: Floats, column: Record, value: float, means: Floats, rule: Record) -> None:
+def _fill_number(
+    row: Floats, column: Record, value: float, means: Floats, rule: Record
+) -> None:
     """Write a column's features. ``means`` are as they stood before this value."""
     inverse, place = 1 / column.unit, column.starts[_LINEAR]
     own = row[place] = min(max((value - column.first) * inverse, -1e6), 1e6)
@@ -154,13 +156,22 @@ def _fill_number(row: Floats, column: Record, value: float, means: Floats, rule:
 
 @inline
 def _fill_flag(
-    row: Floats, learner: Learner, keys: Records, column: int, code: float, learns: bool, rule: Record
+    row: Floats,
+    learner: Learner,
+    keys: Records,
+    column: int,
+    code: float,
+    learns: bool,
+    rule: Record,
 ) -> bool:
     """Write a category's features, and say whether it is new. NaN is unknown."""
     (model, vectors, _), found = learner, 0
     for place in range(rule.calendar, model.size):
         if keys[place].column == column + 1 and np.isnan(code):
-            row[place], row[place + 1] = vectors[USUAL, place], vectors[USUAL, place + 1]
+            row[place], row[place + 1] = (
+                vectors[USUAL, place],
+                vectors[USUAL, place + 1],
+            )
         elif keys[place].column == column + 1 and keys[place].code == code:
             found = place
     is_new = not found and not np.isnan(code)
@@ -210,7 +221,9 @@ def fill_columns(
             means[0], means[1], steps = column.means[0], column.means[1], event.horizon
         if np.isnan(value):  # it gets its recent mean features
             for group in range(len(column.starts)):
-                for own in range(column.starts[group], column.starts[group] + column.sizes[group]):
+                for own in range(
+                    column.starts[group], column.starts[group] + column.sizes[group]
+                ):
                     row[own] = learner[1][USUAL, own]
         elif column.unit:
             _linger(means, value, steps - 1, rule)

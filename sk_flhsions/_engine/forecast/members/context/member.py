@@ -18,9 +18,26 @@ import numpy as np
 from sk_flhsions._engine.core.jit import Record, inline
 from sk_flhsions._engine.core.lanes import WIDTH, store
 from sk_flhsions._engine.core.memory import first, lowest_bit, table, view
-from sk_flhsions._engine.forecast.members.context import dates, features, newton, regression
-from sk_flhsions._engine.forecast.members.context.design import HEAD, LOG, PHASE, PLAIN, RULE, design
-from sk_flhsions._engine.forecast.members.context.features import COLUMN, KEY, NUMBER, PROFILE
+from sk_flhsions._engine.forecast.members.context import (
+    dates,
+    features,
+    newton,
+    regression,
+)
+from sk_flhsions._engine.forecast.members.context.design import (
+    HEAD,
+    LOG,
+    PHASE,
+    PLAIN,
+    RULE,
+    design,
+)
+from sk_flhsions._engine.forecast.members.context.features import (
+    COLUMN,
+    KEY,
+    NUMBER,
+    PROFILE,
+)
 from sk_flhsions._engine.forecast.members.context.newton import TARGETS, USUAL, VECTORS
 from sk_flhsions._engine.forecast.members.context.regression import MOST_LOG, from_log
 from sk_flhsions._engine.forecast.periods import PERIOD, phase_of
@@ -106,8 +123,12 @@ def _assess(fit: Record, head: Record, new: int, event: Record, rule: Record) ->
         fit.anomaly += share * (scaled - plain)
         # Errors grow with an effect, as a count's do with its mean.
         without = max(without, 0.0) + rule.floor * head.size
-        event.widening = min(max(1 + fit.anomaly / without, 0.2), 10.0) ** rule.proportion
-    event.widening *= math.sqrt(1 + rule.leverage * (fit.leverage + rule.priors[0] * new))
+        event.widening = (
+            min(max(1 + fit.anomaly / without, 0.2), 10.0) ** rule.proportion
+        )
+    event.widening *= math.sqrt(
+        1 + rule.leverage * (fit.leverage + rule.priors[0] * new)
+    )
     noise = head.scales[PLAIN].recent * math.sqrt(1 + fit.leverage)
     fit.sure = _garrote(fit.anomaly, rule.sure * noise)
 
@@ -138,7 +159,9 @@ def _publish(fit: Record, head: Record, event: Record, rule: Record) -> None:
 
 
 @inline
-def _report(fit: Record, head: Record, event: Record, assumed: Floats, rule: Record) -> None:
+def _report(
+    fit: Record, head: Record, event: Record, assumed: Floats, rule: Record
+) -> None:
     """Say what this row's X and date add to the pending forecasts that it scores."""
     matured, event.floor = event.matured, rule.floor * head.size
     while matured:
@@ -154,7 +177,15 @@ def _report(fit: Record, head: Record, event: Record, assumed: Floats, rule: Rec
 
 
 @inline
-def _settle(fit: Record, head: Record, phase: Record, event: Record, vectors: Floats, own: Floats, rule: Record) -> None:
+def _settle(
+    fit: Record,
+    head: Record,
+    phase: Record,
+    event: Record,
+    vectors: Floats,
+    own: Floats,
+    rule: Record,
+) -> None:
     """Follow the usual effect. Take what a new feature has just taught out of y too."""
     rate, size = max(rule.phase_rate, 1 / phase.count), head.model.size
     if fit.sure and phase.count > 1:
@@ -163,8 +194,14 @@ def _settle(fit: Record, head: Record, phase: Record, event: Record, vectors: Fl
         usual = fit.usuals[target]
         phase.usual[target] = usual + rate * (fit.effects[target] - usual)
     if fit.leverage > 1:
-        learnt = newton.dot(vectors[PLAIN], own, size) - head.anchors[PLAIN] - fit.effects[PLAIN]
-        event.channels[SURE].value -= _garrote(learnt, rule.sure * head.scales[PLAIN].recent)
+        learnt = (
+            newton.dot(vectors[PLAIN], own, size)
+            - head.anchors[PLAIN]
+            - fit.effects[PLAIN]
+        )
+        event.channels[SURE].value -= _garrote(
+            learnt, rule.sure * head.scales[PLAIN].recent
+        )
         event.channels[ADDED].value -= learnt
         event.channels[SCALED].value -= learnt / event.channels[SCALED].factor
     rate = max(1 / rule.span, 1 / head.count)
@@ -178,7 +215,9 @@ def _date_unit(fit: Record, head: Record, rule: Record) -> float:
 
 
 @inline
-def _learn_errors(fit: Record, head: Record, event: Record, entries: Records, rule: Record) -> None:
+def _learn_errors(
+    fit: Record, head: Record, event: Record, entries: Records, rule: Record
+) -> None:
     """Score the two forecasts, and give their error to the row's day and date."""
     value, rate = event.channels[SCREENED].value, max(1 / head.count, rule.scale_rate)
     most = 10 * abs(value - fit.dated - fit.forecasts[PLAIN]) + head.size
@@ -186,7 +225,9 @@ def _learn_errors(fit: Record, head: Record, event: Record, entries: Records, ru
         loss = min(abs(value - fit.dated - fit.forecasts[target]), most)
         head.losses[target] += rate * (loss - head.losses[target])
     if len(entries) and head.size > 0 and head.count > rule.span:
-        carried = regression.persistence(head) * head.residuals[PLAIN] * (event.horizon == 1)
+        carried = (
+            regression.persistence(head) * head.residuals[PLAIN] * (event.horizon == 1)
+        )
         error = (value - fit.fitted - carried) / _date_unit(fit, head, rule)
         dates.learn(entries, event, head, error, rule)
 
@@ -198,9 +239,19 @@ def _use_context(call: Record) -> None:
     learner = head.model, vectors, table(call.arrays[2], FLOAT, (room,))
     columns, keys = view(call.arrays[3], COLUMN), view(call.arrays[4], KEY)
     phases, entries = view(call.arrays[5], PHASE), view(call.arrays[6], dates.ENTRY)
-    assumed, carried = table(call.arrays[7], FLOAT, (TARGETS,)), view(call.carried, FLOAT)
-    fit, work = first(call.scratch, FIT), table(call.scratch, FLOAT, (room,))[_FIT_ROWS:]
-    row, own, gain = work[0], work[1], work[2]  # ``own`` is the columns' part of ``row``
+    assumed, carried = (
+        table(call.arrays[7], FLOAT, (TARGETS,)),
+        view(call.carried, FLOAT),
+    )
+    fit, work = (
+        first(call.scratch, FIT),
+        table(call.scratch, FLOAT, (room,))[_FIT_ROWS:],
+    )
+    row, own, gain = (
+        work[0],
+        work[1],
+        work[2],
+    )  # ``own`` is the columns' part of ``row``
     for event in view(call.events, EVENT):
         value, is_pending = event.channels[SCREENED].value, event.slot != NOT_PENDING
         learns = not np.isnan(value)
@@ -215,12 +266,16 @@ def _use_context(call: Record) -> None:
         if head.swing > 0:
             row[PROFILE] = min(max(phase.shape / head.swing, -4.0), 4.0)
         for target in range(TARGETS):
-            fit.bases[target] = head.anchors[target] + newton.dot(vectors[target], row, rule.calendar)
+            fit.bases[target] = head.anchors[target] + newton.dot(
+                vectors[target], row, rule.calendar
+            )
             fit.effects[target] = fit.usuals[target] = 0.0
         fit.anomaly = fit.sure = fit.dated = fit.leverage = missing = 0.0
         has_columns, new = len(columns) > 0 and not is_pending, 0
         if has_columns:
-            missing, new = features.fill_columns(row, event, learner, columns, keys, carried, learns, rule)
+            missing, new = features.fill_columns(
+                row, event, learner, columns, keys, carried, learns, rule
+            )
         size = head.model.size
         for place in range(rule.calendar, size):
             own[place] = row[place]
@@ -238,12 +293,16 @@ def _use_context(call: Record) -> None:
             fit.leverage = newton.gain_of(learner, row, gain)
         if has_columns and head.count:
             _assess(fit, head, new, event, rule)
-        plain = fit.fitted = fit.forecasts[PLAIN] = fit.bases[PLAIN] + fit.effects[PLAIN]
+        plain = fit.fitted = fit.forecasts[PLAIN] = (
+            fit.bases[PLAIN] + fit.effects[PLAIN]
+        )
         if not is_pending:
             fit.forecasts[LOG] = from_log(fit.bases[LOG] + fit.effects[LOG], head, rule)
             fit.fitted += regression.log_share(head) * (fit.forecasts[LOG] - plain)
             if len(entries) and head.size > 0 and not event.is_reading:
-                fit.dated = _date_unit(fit, head, rule) * dates.effect(entries, event, head, rule)
+                fit.dated = _date_unit(fit, head, rule) * dates.effect(
+                    entries, event, head, rule
+                )
         _publish(fit, head, event, rule)
         if not learns:
             continue
@@ -258,10 +317,20 @@ def _use_context(call: Record) -> None:
                 residual = fit.targets[target] - newton.dot(vectors[target], row, size)
                 fit.residuals[target] = head.residuals[target] = residual
             if not is_learnt:
-                noise = regression.learn(head, learner, gain, fit.residuals, fit.leverage, event.horizon, rule)
+                noise = regression.learn(
+                    head,
+                    learner,
+                    gain,
+                    fit.residuals,
+                    fit.leverage,
+                    event.horizon,
+                    rule,
+                )
                 features.test_lingering(columns, head.surprise, noise * head.squares)
         phase.count += 1
         if rule.period >= 0:
-            regression.learn_profile(head, phase, len(phases), vectors[PLAIN], row, rule)
+            regression.learn_profile(
+                head, phase, len(phases), vectors[PLAIN], row, rule
+            )
         if has_columns:
             _settle(fit, head, phase, event, vectors, own, rule)

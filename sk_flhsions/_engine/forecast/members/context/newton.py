@@ -45,10 +45,14 @@ def dot(one: Floats, other: Floats, size: int) -> float:
 
 
 @inline
-def combine(target: Floats, kept: float, source: Floats, factor: float, size: int) -> None:
+def combine(
+    target: Floats, kept: float, source: Floats, factor: float, size: int
+) -> None:
     """Set target = kept * target + factor * source."""
     for place in range(0, size, WIDTH):
-        store(target[place:], kept * load(target[place:]) + factor * load(source[place:]))
+        store(
+            target[place:], kept * load(target[place:]) + factor * load(source[place:])
+        )
 
 
 @inline
@@ -64,7 +68,9 @@ def enrol(learner: Learner, variance: float) -> None:
 def rescale(learner: Learner, place: int, factor: float) -> None:
     """Change a feature's unit by ``factor``, and keep what was known of it."""
     model, vectors, inverse = learner
-    known = min(factor, max(np.sqrt(vectors[PRIOR, place] / inverse[place, place]), 1.0))
+    known = min(
+        factor, max(np.sqrt(vectors[PRIOR, place] / inverse[place, place]), 1.0)
+    )
     for other in range(model.size):
         inverse[place, other] *= known
         inverse[other, place] *= known
@@ -88,7 +94,9 @@ def gain_of(learner: Learner, row: Floats, gain: Floats) -> float:
 
 
 @inline
-def step(learner: Learner, gain: Floats, residuals: Floats, rate: float, growth: float) -> None:
+def step(
+    learner: Learner, gain: Floats, residuals: Floats, rate: float, growth: float
+) -> None:
     """Take the Newton step, with ``rate`` = 1 / (r + x'P x), and multiply P."""
     model, vectors, inverse = learner
     size = model.size
@@ -102,7 +110,9 @@ def step(learner: Learner, gain: Floats, residuals: Floats, rate: float, growth:
 
 
 @inline
-def watch_drift(learner: Learner, gain: Floats, rate: float, surprise: float, rule: Record) -> None:
+def watch_drift(
+    learner: Learner, gain: Floats, rate: float, surprise: float, rule: Record
+) -> None:
     """Add a step of ``surprise`` errors to the sums, and free what has drifted."""
     model, vectors, inverse = learner
     for place in range(model.size):
@@ -110,7 +120,10 @@ def watch_drift(learner: Learner, gain: Floats, rate: float, surprise: float, ru
         kept = 1 - rule.drift_rate
         steps = kept * vectors[STEPS, place] + gain[place] * rate * surprise
         variance = kept * kept * vectors[VARIANCES, place] + learnt
-        if steps * steps > rule.drift_limit * variance and 5 * learnt < inverse[place, place]:
+        if (
+            steps * steps > rule.drift_limit * variance
+            and 5 * learnt < inverse[place, place]
+        ):
             added = min(steps * steps, _FREEST * vectors[PRIOR, place])
             inverse[place, place] += added
             vectors[PENALTY, place] /= 1 + added * vectors[PENALTY, place]

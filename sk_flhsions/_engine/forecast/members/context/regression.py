@@ -12,7 +12,11 @@ from sk_flhsions._engine.core.jit import Record, inline
 from sk_flhsions._engine.core.scale import TINY, update_scale
 from sk_flhsions._engine.forecast.members.context import newton
 from sk_flhsions._engine.forecast.members.context.design import LOG, PLAIN
-from sk_flhsions._engine.forecast.members.context.features import HARMONICS, LEVEL, PROFILE
+from sk_flhsions._engine.forecast.members.context.features import (
+    HARMONICS,
+    LEVEL,
+    PROFILE,
+)
 from sk_flhsions._engine.forecast.members.context.newton import TARGETS, USUAL, Learner
 from sk_flhsions._typing import Floats
 
@@ -52,7 +56,9 @@ def persistence(head: Record) -> float:
 
 
 @inline
-def targets_of(head: Record, vectors: Floats, value: float, targets: Floats, rule: Record) -> None:
+def targets_of(
+    head: Record, vectors: Floats, value: float, targets: Floats, rule: Record
+) -> None:
     """Count a value, and write the two targets."""
     head.count += 1
     before = head.size
@@ -68,7 +74,9 @@ def targets_of(head: Record, vectors: Floats, value: float, targets: Floats, rul
 
 
 @inline
-def _weigh(head: Record, residuals: Floats, share: float, leverage: float, rule: Record) -> tuple[float, float]:
+def _weigh(
+    head: Record, residuals: Floats, share: float, leverage: float, rule: Record
+) -> tuple[float, float]:
     """Return the noise of an ordinary row and of this one, in squared errors."""
     root, surprise = math.sqrt(1 + leverage), 0.0
     for target in range(TARGETS):
@@ -88,13 +96,21 @@ def _weigh(head: Record, residuals: Floats, share: float, leverage: float, rule:
 
 @inline
 def learn(
-    head: Record, learner: Learner, gain: Floats, residuals: Floats, leverage: float, steps: int, rule: Record
+    head: Record,
+    learner: Learner,
+    gain: Floats,
+    residuals: Floats,
+    leverage: float,
+    steps: int,
+    rule: Record,
 ) -> float:
     """Take a robust Newton step, and refit one penalty. Return the usual noise."""
     (model, vectors, inverse), share = learner, log_share(head)
     usual, noise = _weigh(head, residuals, share, leverage, rule)
     size, rate = model.size, 1 / (noise + leverage)
-    newton.watch_drift(learner, gain, rate, head.surprise * math.sqrt(1 + leverage), rule)
+    newton.watch_drift(
+        learner, gain, rate, head.surprise * math.sqrt(1 + leverage), rule
+    )
     growth = 1 + 1 / rule.memory + rule.fading / (head.count + rule.span)
     newton.combine(vectors[newton.PENALTY], 1 / growth, gain, 0.0, size)
     for target in range(TARGETS):
@@ -116,7 +132,14 @@ def learn(
 
 
 @inline
-def learn_profile(head: Record, phase: Record, phases: int, coefficients: Floats, row: Floats, rule: Record) -> None:
+def learn_profile(
+    head: Record,
+    phase: Record,
+    phases: int,
+    coefficients: Floats,
+    row: Floats,
+    rule: Record,
+) -> None:
     """Average in what the level, the effect and the longer periods leave of y."""
     shape = head.residuals[PLAIN] + coefficients[PROFILE] * row[PROFILE]
     for place in range(HARMONICS, rule.profiled):

@@ -30,7 +30,8 @@ from sk_flhsions._engine.core.lanes import (
 )
 from sk_flhsions._engine.core.memory import first, table, view
 from sk_flhsions._engine.core.scale import SCALE, TINY, update_scale
-from sk_flhsions._engine.forecast.members.lags import features as lag_features, ridge
+from sk_flhsions._engine.forecast.members.lags import features as lag_features
+from sk_flhsions._engine.forecast.members.lags import ridge
 from sk_flhsions._engine.forecast.members.lags.design import DESIGN, design
 from sk_flhsions._engine.forecast.members.lags.features import (
     CENTRE,
