@@ -13,6 +13,7 @@ from sk_flhsions._boundary import takes_tables
 from sk_flhsions._engine.forecast.members.library import Library
 from sk_flhsions._forecasting import answers, calls, inspection, rolling, shortcut
 from sk_flhsions._forecasting.batch import Execution
+from sk_flhsions._forecasting.cloning import CalendarCloner
 from sk_flhsions._forecasting.horizon import read_horizon
 from sk_flhsions._forecasting.intake import admit
 from sk_flhsions._forecasting.output import label_cutoff, label_levels
@@ -426,6 +427,10 @@ class FLHSIONSForecaster(Versioned, Readings):
     def _y_metadata(self) -> dict[str, Any]:
         columns = self._panel.registry.columns.tolist()
         return {"feature_names": columns, "mtype": self._container.mtype}
+
+    @classmethod
+    def _get_clone_plugins(cls) -> list[type]:
+        return [*super()._get_clone_plugins(), CalendarCloner]
 
     def __sklearn_clone__(self) -> Self:
         return self.clone()  # scikit-learn's own would drop the library

@@ -5,7 +5,6 @@ category that first appears in an update, or in the future, needs no special car
 """
 
 import re
-import warnings
 from collections.abc import Collection
 from dataclasses import dataclass, fields
 from numbers import Real
@@ -20,6 +19,7 @@ from sk_flhsions._inputs.codes import code_of
 from sk_flhsions._inputs.containers import Source, open_container
 from sk_flhsions._inputs.table import Table, read_table
 from sk_flhsions._inputs.times import holds_dates
+from sk_flhsions._inputs.warning import warn
 from sk_flhsions._typing import Floats
 
 _NUMBER = re.compile(r"[\s(+\-$€£¥]*[.,]?\d[\d.,'\s]*([eE][+-]?\d+)?[\s)%$€£¥]*")
@@ -131,12 +131,11 @@ def _check_text(source: Source, place: int) -> None:
         raise TypeError(f"{where} {cause} {_advise(source, place)}{remedy}")
     texts = column.dropna().unique().tolist()
     if len(texts) > max(_MANY, column.count() / 2):
-        warnings.warn(
+        warn(
             f"{where} is read as categories, but it has {len(texts):,} different texts "
             f"in {column.count():,} cells, such as {texts[0]!r}. Little can be learnt "
             f"of a category that does not repeat. If they are amounts, convert them to "
-            f"numbers. {remedy}",
-            stacklevel=6,
+            f"numbers. {remedy}"
         )
 
 

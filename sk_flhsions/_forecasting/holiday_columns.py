@@ -6,7 +6,6 @@ its date on. But a week that is dated by any day other than Monday ends on that 
 in pandas's ``resample("W")``. A row of a month or more has no holidays.
 """
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache
@@ -15,6 +14,7 @@ import numpy as np
 
 from sk_flhsions._inputs.calendars import Grid, Timeline
 from sk_flhsions._inputs.holidays import Holidays
+from sk_flhsions._inputs.warning import warn
 from sk_flhsions._typing import Floats, Ints
 
 COLUMNS = 3
@@ -73,11 +73,10 @@ def warn_of_long_rows(
     }
     if long:
         first = next(place for place, grid in enumerate(grids) if grid in long)
-        warnings.warn(
+        warn(
             f"holidays is not used for {describe(first)}, whose rows are a month or "
             "more apart. Its season holds the fixed holidays. For one that moves, such "
-            "as Easter, give X a column.",
-            stacklevel=5,
+            "as Easter, give X a column."
         )
 
 

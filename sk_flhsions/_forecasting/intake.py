@@ -1,6 +1,5 @@
 """Placing a table's rows on a panel's series and grids, without changing the panel."""
 
-import warnings
 from copy import copy
 from dataclasses import replace
 
@@ -21,6 +20,7 @@ from sk_flhsions._inputs.calendars import (
     place_labels,
 )
 from sk_flhsions._inputs.table import Table
+from sk_flhsions._inputs.warning import warn
 from sk_flhsions._typing import Flags, Floats, Ints
 
 _NONE = np.empty(0, np.int64)
@@ -98,12 +98,11 @@ def warn_of_revisions(batch: Batch, old: Rows) -> None:
     revised = (kept != old.values) & (found | batch.setup.keeps_history)
     if revised.any():
         series, step = old.series[revised.argmax()], old.times[revised.argmax()]
-        warnings.warn(
+        warn(
             f"{revised.sum()} past values were revised, first at "
             f"{batch.label(series, step)} in {batch.describe(series)}. They are not "
             "relearnt: call fit to learn them. update relearns only those in a series' "
-            f"last revision_window steps, which is {batch.setup.revision_window}.",
-            stacklevel=5,
+            f"last revision_window steps, which is {batch.setup.revision_window}."
         )
 
 

@@ -53,7 +53,7 @@ def label_steps(panel: Panel, steps: list[int]) -> pd.Index:
     return _with_frequency(times, timeline.offset(grid)) if is_run else times
 
 
-@lru_cache(2048)
+@lru_cache(512)
 def _label_block(timeline: Timeline, grid: Grid, block: int) -> pd.Index | None:
     """Return the labels of two blocks of steps, unless some break the frequency."""
     steps = np.arange(block * _BLOCK, (block + 2) * _BLOCK)

@@ -2,7 +2,6 @@
 
 import re
 import sys
-import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from copy import deepcopy
@@ -15,6 +14,7 @@ import pandas as pd
 
 from sk_flhsions._extras import import_extra
 from sk_flhsions._inputs.codes import code_of
+from sk_flhsions._inputs.warning import warn
 from sk_flhsions._typing import Floats, Ints
 
 Listing: TypeAlias = tuple[Ints, Floats]  # days since 1970, ascending, and their codes
@@ -77,7 +77,7 @@ def check_holidays(holidays: Any) -> Holidays | None:
             'holidays = dict.fromkeys(holidays, "holiday").'
         )
     if len(holidays) == 0:
-        warnings.warn("holidays is empty, so no day is a holiday.", stacklevel=5)
+        warn("holidays is empty, so no day is a holiday.")
     names = {_read_date(key): _read_name(key, name) for key, name in holidays.items()}
     return Holidays(_listed(names, []))
 

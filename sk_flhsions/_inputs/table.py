@@ -132,7 +132,7 @@ def _read_times(source: Source) -> tuple[pd.Index, Ints, Source]:
 def _read_values(source: Source) -> Floats:
     frame = source.frame
     for place, dtype in enumerate(frame.dtypes):
-        if is_numeric_dtype(dtype) and dtype.kind != "c":
+        if dtype.kind == "b" or (is_numeric_dtype(dtype) and dtype.kind != "c"):
             continue
         if (
             dtype != np.dtype(object)

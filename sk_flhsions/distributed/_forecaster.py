@@ -488,6 +488,7 @@ class DaskForecaster(Versioned):
             regressors,
             routing.read_timeline(data[self.time_col]),
             check_integer("n_shards", n_shards, 1, _MAX_SHARDS),
+            routing.read_categorical(data, regressors),
         )
         return Tasks.of(self.forecaster, layout)
 

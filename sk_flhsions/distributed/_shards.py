@@ -61,7 +61,7 @@ class Tasks:
         count_threads(forecaster.n_jobs)
         columns = layout.empty([layout.target, *layout.regressors]).dtypes
         sample = pd.DataFrame(0, [0], columns.index).astype(columns)
-        blank = blank_panel(forecaster, *_read(layout, sample))
+        blank = blank_panel(forecaster, *_read(layout, sample), layout.categorical)
         return cls(layout, forecaster.n_jobs, freeze(export_panel(blank)))
 
     def learn(

@@ -163,3 +163,21 @@ def test_text_that_tells_series_apart_is_offered_as_a_key():
         ValueError, match=r"X = X.set_index\('day'\).set_index\(\['store"
     ):
         FLHSIONSForecaster().fit(y, given)
+
+
+@pytest.mark.parametrize("dtype", [object, "category"])
+def test_dask_gives_the_same_codes(dtype, seen):
+    dask, dd = pytest.importorskip("dask"), pytest.importorskip("dask.dataframe")
+    from sk_flhsions.distributed import DaskForecaster
+
+    rows = X.astype({"sky": dtype}).assign(id=1, y=Y).reset_index()
+    model = DaskForecaster(
+        FLHSIONSForecaster(), time_col="day", regressor_cols=["price", "sky"]
+    )
+    with dask.config.set(scheduler="sync"):
+        with pytest.raises(TypeError, match="numbers as text"):
+            model.fit(dd.from_pandas(rows.astype({"price": str}), 2))
+        model = pickle.loads(pickle.dumps(model.fit(dd.from_pandas(rows[:60], 2))))
+        model.predict(3, dd.from_pandas(rows[60:], 2)).compute()
+        assert model._fitted.tasks._thaw(None, None).setup.model.blueprint.categorical
+    np.testing.assert_array_equal(np.concatenate(seen)[:, 1], codes(SKY[:63]))

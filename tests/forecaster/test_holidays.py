@@ -257,3 +257,9 @@ def test_months_warn_and_have_no_holidays(make, columns):
 def test_an_empty_mapping_warns(columns):
     with pytest.warns(UserWarning, match="holidays is empty"):
         assert not columns({}).any(axis=None)
+
+
+def test_a_clone_of_a_calendar_still_covers_every_year(seen):
+    calendar = holidays.US(years=2020) + holidays.CA()
+    FLHSIONSForecaster(holidays=calendar).clone().fit(Y)
+    assert seen[0][54, 0] == code("Christmas Day")

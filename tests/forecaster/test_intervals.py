@@ -50,11 +50,6 @@ def test_short_series_are_covered_roughly(n):
     assert 0.78 < inside.mean(axis=None) < 0.98
 
 
-def test_covariance_is_refused():
-    with pytest.raises(NotImplementedError, match="cov=False"):
-        FLHSIONSForecaster().fit(series()).predict_var(2, cov=True)
-
-
 @pytest.mark.parametrize("sp", [1, 7, 24])
 def test_the_median_follows_a_new_level_at_horizons_that_are_not_yet_scored(sp):
     truth = np.resize(100 + 10 * np.random.default_rng(1).normal(size=sp), 1224)

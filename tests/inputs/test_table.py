@@ -6,6 +6,7 @@ import polars as pl
 import pytest
 
 from sk_flhsions import FLHSIONSForecaster
+from sk_flhsions._inputs.table import read_table
 from tests.forecaster.helpers import assert_close, assert_same_forecasts, series
 
 DAYS = pd.date_range("2024-03-01", periods=40, name="day")
@@ -84,3 +85,10 @@ def test_polars_regressors_with_no_index_may_be_new_rows_or_all_rows():
     for new, future in ((table[30:40], table[40:].select("v", "u")), (table, table)):
         forecaster = FLHSIONSForecaster().fit(rows[:30], table).update(rows[30:], new)
         assert_close(forecaster.predict(3, future)["y"].to_numpy(), expected["y"])
+
+
+def test_arrow_flags_are_numbers():
+    pytest.importorskip("pyarrow")
+    flags = pd.Series([True, None, False], dtype="bool[pyarrow]")
+    table = read_table(pd.DataFrame({"open": flags, "price": [1.5, 2, 3]}), "X")
+    np.testing.assert_array_equal(table.values, [[1, 1.5], [np.nan, 2], [0, 3]])

@@ -1,6 +1,7 @@
 """A panel's time labels, and the way between them and its series' steps."""
 
 import heapq
+import struct
 from collections import Counter
 from collections.abc import Mapping
 from functools import lru_cache
@@ -23,6 +24,7 @@ Census = Mapping[tuple[Spacing, Basis], int]  # the number of series with each
 Plain = tuple[Any, ...]
 _LENDERS = 3  # spacings of a panel that a sparse series may take
 _BLOCK = 7  # single steps are worked out 2 ** _BLOCK at a time
+_MOMENT = struct.Struct("=3qd")  # packed, it takes a sixth of the room
 
 
 class Moments(NamedTuple):
@@ -93,7 +95,9 @@ class Timeline(Axis):
     def moment(self, grid: Grid, step: int) -> tuple[int, int, int, float]:
         """Return the stamp, time, clock and year of one step, as Python numbers."""
         block = _list_block(self, grid, step >> _BLOCK)
-        return block[step & (2**_BLOCK - 1)] if block else _list(self, grid, step, 1)[0]
+        if not block:
+            return _MOMENT.unpack(_list(self, grid, step, 1))
+        return _MOMENT.unpack_from(block, _MOMENT.size * (step & (2**_BLOCK - 1)))
 
     def rough_offset(self, grid: Grid) -> Frequency:
         """Return whole days near a grid's step. Any label conforms to those."""
@@ -145,17 +149,17 @@ def _unpack(plain: Plain) -> tuple[Spacing, Basis]:
     return unpack_spacing(plain[0]), Basis(plain[1])
 
 
-@lru_cache(2048)
-def _list_block(timeline: Timeline, grid: Grid, block: int) -> list[Any]:
+@lru_cache(512)
+def _list_block(timeline: Timeline, grid: Grid, block: int) -> bytes:
     """Return the moments of a block of steps, or none if some have no label."""
     try:
         return _list(timeline, grid, block << _BLOCK, 2**_BLOCK)
     except (ValueError, OverflowError):
-        return []
+        return b""
 
 
-def _list(timeline: Timeline, grid: Grid, first: int, count: int) -> list[Any]:
+def _list(timeline: Timeline, grid: Grid, first: int, count: int) -> bytes:
     series, steps = np.zeros(count, np.int64), first + np.arange(count)
     stamps = timeline.stamps_at([grid], series, steps)
     columns = stamps, *timeline.moments([grid], series, steps)[:3]
-    return list(zip(*(column.tolist() for column in columns), strict=True))
+    return b"".join(map(_MOMENT.pack, *(column.tolist() for column in columns)))
