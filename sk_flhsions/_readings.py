@@ -6,9 +6,9 @@ from typing import Any
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
-from sk_flhsions._checks import check_integer
+from sk_flhsions._checks import check_coverage, check_integer
 from sk_flhsions._extras import import_extra
-from sk_flhsions._forecasting import anomalies, answers, inspection, joint
+from sk_flhsions._forecasting import anomalies, answers, changes, inspection, joint
 from sk_flhsions._forecasting.arguments import check_levels, check_rate, read_seed
 from sk_flhsions._forecasting.backtest import Plan, backtest
 
@@ -219,29 +219,68 @@ class Readings(BaseForecaster):
             )
         return anomalies.in_history(panel, rate, execution)
 
-    def components(self) -> pd.DataFrame:
+    def components(self, coverage: float | None = None) -> pd.DataFrame:
         """Return what the forecaster believed at each row. It needs ``keep_history``.
+
+        Parameters
+        ----------
+        coverage : float, optional
+            The probability of an interval for the level and for the slope, such as
+            0.9. It is refused with ``tuning="theory"`` or a learner object.
 
         Returns
         -------
         pandas.DataFrame
             A row for each one seen. ``y`` is its value, and ``forecast`` the one-step
-            forecast of it. ``level`` and ``slope`` are as they stood once the row was
-            learnt, and ``season`` is the seasonal part of the forecast that they led
-            to. Other members shape ``forecast`` too, so these need not add up to it.
-            With ``X``, ``regressors`` is the forecast less that with ``X`` unknown.
+            forecast of it. ``level`` and ``slope`` are the trend's once the row was
+            learnt, and ``season`` is the seasonal part of the forecast. Other members
+            shape ``forecast`` too, so these need not add up to it. With ``X``,
+            ``regressors`` is the forecast less that with ``X`` unknown. ``holidays``
+            is likewise the forecast less that for an ordinary day. ``coverage`` adds
+            ``level_lower``, ``level_upper``, ``slope_lower`` and ``slope_upper``.
 
         Examples
         --------
         >>> import numpy as np
         >>> from sk_flhsions import FLHSIONSForecaster
-        >>> forecaster = FLHSIONSForecaster().fit(3.0 * np.arange(50))
-        >>> forecaster.components().tail(1).round()
-                y  forecast  level  slope  season
-        49  147.0     147.0  147.0    3.0     0.0
+        >>> y = 3.0 * np.arange(50) + np.random.default_rng(0).normal(size=50)
+        >>> last = FLHSIONSForecaster().fit(y).components(coverage=0.9).iloc[-1]
+        >>> last[["slope_lower", "slope", "slope_upper"]].round().tolist()
+        [3.0, 3.0, 3.0]
         """
         self.check_is_fitted()
-        return inspection.components(self._panel, self._execution)
+        coverage = check_coverage(coverage)
+        return inspection.components(self._panel, self._execution, coverage)
+
+    def changepoints(self) -> pd.DataFrame:
+        """List the times at which the trend jumped or bent. It needs ``keep_history``.
+
+        Each is found from the rows up to its detection, so later rows never alter it.
+        A glitch of up to three rows is no change. Nor are seasons, the effects of
+        regressors and holidays, smooth growth, or the wandering of a random walk.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each change, in order of time. ``time`` is when it began, and
+            ``detected`` when it was noticed. ``level_change`` is the jump at ``time``,
+            and ``slope_change`` what was added to the slope per step. Either is 0 if
+            the other explains the change. A panel's keys come first, and several
+            columns of ``y`` are told apart by ``variable``.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from sk_flhsions import FLHSIONSForecaster
+        >>> y = np.random.default_rng(0).normal(100, 0.2, 120)
+        >>> y[80:] -= 10
+        >>> changes = FLHSIONSForecaster().fit(y).changepoints()
+        >>> changes.drop(columns="detected").round()
+           time  level_change  slope_change
+        0    80         -10.0           0.0
+        """
+        self.check_is_fitted()
+        return changes.changepoints(self._panel, self._execution)
 
     @property
     def level_(self) -> float | pd.Series:
@@ -251,7 +290,7 @@ class Readings(BaseForecaster):
 
     @property
     def slope_(self) -> float | pd.Series:
-        """The level's change over the next step."""
+        """The trend's slope per step at the cutoff, which forecasts may damp."""
         self.check_is_fitted()
         return inspection.level_and_slope(self._panel)[1]
 

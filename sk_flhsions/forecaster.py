@@ -98,7 +98,7 @@ class FLHSIONSForecaster(Versioned, Readings):
     level_ : float or pandas.Series
         The level at the cutoff, without the season. A panel has one for each series.
     slope_ : float or pandas.Series
-        The level's change over the next step.
+        The trend's slope per step at the cutoff. Forecasts may damp it.
     expert_weights_ : pandas.Series
         The weight of each live expert, by the steps from its birth to the last value.
 

@@ -51,6 +51,15 @@ def forecaster_with_seasons_regressors_and_bounds():
 
 
 @case
+def forecaster_changes_and_intervals():
+    y = np.random.default_rng(0).normal(size=32) + 30 * (np.arange(32) >= 20)
+    model = FLHSIONSForecaster().fit(y)
+    changes = model.changepoints()
+    assert len(changes)
+    return np.r_[changes.to_numpy().ravel(), model.components(0.9).iloc[-1]]
+
+
+@case
 def forecaster_on_its_calendar():
     return forecasts(FLHSIONSForecaster(sp="auto").fit(daily(36)[0]), [1, 3, 30])
 

@@ -114,6 +114,22 @@ def test_forecast_options(fitted):
     assert_array_equal(points(ax, "forecast")[0], [N, N + 1, N + 2])
 
 
+def test_changes_and_bands():
+    months = pd.period_range("2000-01", periods=90, freq="M")
+    y = np.random.default_rng(0).normal(size=90) + 20 * (np.arange(90) >= 50)
+    forecaster = FLHSIONSForecaster().fit(pd.Series(y, months))
+    axes = plot_components(forecaster, coverage=0.9, changes=True)
+    for ax in (*axes, plot_forecast(forecaster, 2, changes=True)):
+        assert_placed(points(ax, "change")[0], [points(axes[0], "level")[0][50]] * 2)
+    last = forecaster.components(0.9).iloc[-1]
+    for ax, name in zip(axes, ["level", "slope"], strict=True):
+        x, y = ax.collections[0].get_paths()[-1].vertices.T
+        drawn = np.unique(y[x == x.max()])
+        assert_allclose(drawn, last[[f"{name}_lower", f"{name}_upper"]])
+    ax = plot_forecast(forecaster, 2, last=30, changes=True)
+    assert "change" not in ax.get_legend_handles_labels()[1]
+
+
 def test_regressors():
     X = pd.DataFrame({"price": np.random.default_rng(1).normal(size=N + 3)})
     forecaster = FLHSIONSForecaster().fit(VALUES + 5 * X["price"][:N], X)
@@ -277,12 +293,14 @@ def test_the_regressors_part_gets_its_own_axes():
     np.testing.assert_array_equal(drawn, forecaster.components()["regressors"])
 
 
-def test_the_holidays_part_gets_its_own_axes(fitted, monkeypatch):
-    table = fitted.components().assign(level_lower=0.0, holidays=np.arange(N))
-    monkeypatch.setattr(FLHSIONSForecaster, "components", lambda _: table)
-    axes = plot_components(fitted)
+def test_the_holidays_part_gets_its_own_axes():
+    days = pd.date_range("2024-01-01", periods=N)
+    forecaster = FLHSIONSForecaster(4, holidays=dict.fromkeys(days[5::9], "Fair"))
+    axes = plot_components(forecaster.fit(pd.Series(VALUES, days)), coverage=0.9)
     assert [ax.get_ylabel() for ax in axes][2:] == ["season", "holidays"]
-    assert_array_equal(points(axes[3], "holidays")[1], np.arange(N))
+    part = forecaster.components()["holidays"]
+    assert part.any()
+    assert_array_equal(points(axes[3], "holidays")[1], part)
 
 
 def test_anomalies_are_marked_and_paths_are_drawn():

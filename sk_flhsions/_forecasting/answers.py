@@ -35,11 +35,9 @@ class Readout(NamedTuple):
     width: int
     read: Callable[[Floats, Floats], Floats]  # from means and knots
     spread: bool = True  # whether it needs the knots
-    bare: bool = False  # whether the mean is the trend's alone, without the seasons
 
 
 MEAN = Readout(1, lambda means, _: means[:, np.newaxis], spread=False)
-TREND = MEAN._replace(bare=True)
 KNOTS = Readout(len(distribution.PROBABILITIES), lambda _, knots: knots)
 
 
@@ -187,10 +185,9 @@ def _read(
         batch.for_engine(rows),
         keep=False,
         spread=readout.spread,
-        bare=readout.bare,
         **options,
     )
-    means = result.trends if readout.bare else result.forecasts
+    means = result.forecasts
     size = max(_READ // readout.width, 1)
     for start in range(0, len(values), size):
         part = slice(start, start + size)

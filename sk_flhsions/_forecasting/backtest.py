@@ -14,6 +14,7 @@ from sk_flhsions._forecasting.arguments import check_levels
 from sk_flhsions._forecasting.batch import Batch, Execution
 from sk_flhsions._forecasting.horizon import check_steps_ahead, read_horizon
 from sk_flhsions._forecasting.intake import admit
+from sk_flhsions._forecasting.output import label_keys
 from sk_flhsions._forecasting.panel import Panel
 from sk_flhsions._forecasting.regressors import with_features
 from sk_flhsions._forecasting.runs import ends, starts
@@ -84,10 +85,7 @@ def backtest(
         "y": rows.values[targets],
         **dict(zip(plan.results, values.T, strict=True)),
     }
-    keys: dict[object, object] = {}
-    for place, level in enumerate(batch.panel.registry.levels(batch.numbers)):
-        is_free = level.name is not None and level.name not in {**keys, **columns}
-        keys[level.name if is_free else f"level_{place}"] = level[rows.series[origins]]
+    keys = label_keys(batch, rows.series[origins], columns)
     table = pd.DataFrame({**keys, **columns}, copy=False)
     table.attrs = plan.notes(blank.setup.sp)
     return table

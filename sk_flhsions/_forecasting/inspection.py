@@ -51,12 +51,9 @@ def components(
     panel: Panel, execution: Execution, coverage: float | None = None
 ) -> pd.DataFrame:
     """Return each row's value, one-step forecast, and the parts of that forecast."""
+    check_history(panel, "components")
     setup, batch = panel.setup, Batch(panel)
-    if coverage is not None and not setup.model.blueprint.is_tuned:
-        raise ValueError(
-            "Only the default experts know the errors of their level and slope. Leave "
-            "coverage out, or fit with tuning='auto' and base_learner='sions' or 'vaw'."
-        )
+    names = component_names(panel, coverage)
     past = batch.past_rows()
     batch.states, batch.filled[:] = [batch.blank(i) for i in range(len(batch))], -1
     found = replay(batch, past, execution)._asdict()
@@ -66,18 +63,38 @@ def components(
     first = past.select(firsts)
     asks = Asks(first.series, first.times, first.times, first.features)
     found["forecast"][firsts] = answer(batch, asks, Execution(), new=first)[:, 0]
-    columns = {"y": past.values}
-    columns |= {name: found[name] for name in ("forecast", "level", "slope")}
-    for name, given in zip(_PARTS, (1, setup.regressors, setup.holidays), strict=True):
-        if given is not None:
-            columns[name] = found[name]
-            columns[name][firsts] = 0.0
+    for name in _PARTS:
+        found[name][firsts] = 0.0
     if coverage is not None:
         for name, bounds in ("level", setup.model.bounds), ("slope", (None, np.inf)):
             reach = ndtri(0.5 + coverage / 2) * found[f"{name}_error"]
-            columns[f"{name}_lower"] = (found[name] - reach).clip(*bounds)
-            columns[f"{name}_upper"] = (found[name] + reach).clip(*bounds)
+            found[f"{name}_lower"] = (found[name] - reach).clip(*bounds)
+            found[f"{name}_upper"] = (found[name] + reach).clip(*bounds)
+    columns = {"y": past.values} | {name: found[name] for name in names}
     return pd.DataFrame(columns, _row_index(batch, past.series, past.times))
+
+
+def component_names(panel: Panel, coverage: float | None) -> list[str]:
+    """Return the columns of ``components`` after ``y``, if it can be given."""
+    setup, names = panel.setup, ["forecast", "level", "slope", "season"]
+    names += ["regressors"] * (setup.regressors is not None)
+    names += ["holidays"] * (setup.holidays is not None)
+    if coverage is None:
+        return names
+    if not setup.model.blueprint.is_tuned:
+        raise ValueError(
+            "Only the default experts know the errors of their level and slope. Leave "
+            "coverage out, or fit with tuning='auto' and base_learner='sions' or 'vaw'."
+        )
+    return [*names, "level_lower", "level_upper", "slope_lower", "slope_upper"]
+
+
+def check_history(panel: Panel, method: str) -> None:
+    """Refuse to replay a past that was not kept."""
+    if not panel.setup.keeps_history:
+        raise ValueError(
+            f"{method}() needs the series' history. Fit with keep_history=True."
+        )
 
 
 def replay(blank: Batch, past: Rows, execution: Execution) -> Components:

@@ -1,6 +1,6 @@
 """Forecasts as the labelled frames that sktime expects."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from typing import Any
@@ -13,7 +13,7 @@ from sk_flhsions._forecasting.batch import Batch
 from sk_flhsions._forecasting.panel import Panel
 from sk_flhsions._forecasting.registry import Registry
 from sk_flhsions._inputs.calendars import Grid, Timeline
-from sk_flhsions._typing import Floats
+from sk_flhsions._typing import Floats, Ints
 
 _BLOCK = 64  # steps that are labelled at once, since a slice costs far less
 
@@ -95,3 +95,14 @@ def _with_frequency(times: pd.Index, frequency: Any) -> pd.Index:
         with suppress(Exception):
             return type(times)(times, freq=frequency)
     return times
+
+
+def label_keys(
+    batch: Batch, series: Ints, taken: Collection[object]
+) -> dict[object, pd.Index]:
+    """Return the keys of ``series`` as columns, under names that are not ``taken``."""
+    keys: dict[object, pd.Index] = {}
+    for place, level in enumerate(batch.panel.registry.levels(batch.numbers)):
+        is_free = level.name is not None and level.name not in {*keys, *taken}
+        keys[level.name if is_free else f"level_{place}"] = level[series]
+    return keys

@@ -293,6 +293,63 @@ class DaskForecaster(Versioned):
         tables = graphs.each(task, "anomalies", graphs.share(tasks), shards, parts)
         return import_extra("dask.dataframe", "dask").from_delayed(tables, meta)
 
+    def components(self, coverage: float | None = None) -> Any:
+        """Return the level, slope and season at each row. It needs ``keep_history``.
+
+        See :meth:`sk_flhsions.FLHSIONSForecaster.components`.
+
+        Parameters
+        ----------
+        coverage : float, optional
+            The probability of an interval for the level and for the slope.
+
+        Returns
+        -------
+        dask.dataframe.DataFrame
+            A lazy table of the id, time and target columns, and the components.
+
+        Examples
+        --------
+        >>> import dask.dataframe as dd
+        >>> import pandas as pd
+        >>> from sk_flhsions import FLHSIONSForecaster
+        >>> rows = pd.DataFrame({"id": "a", "time": range(50), "y": range(0, 150, 3)})
+        >>> model = DaskForecaster(FLHSIONSForecaster()).fit(dd.from_pandas(rows, 1))
+        >>> round(model.components()["slope"].compute().iloc[-1])
+        3
+        """
+        (tasks, spacing, shards), rate = self._check_fitted(), check_coverage(coverage)
+        meta = tasks.no_components(rate)
+        task = partial(Tasks.components, coverage=rate, spacing=spacing)
+        tables = graphs.each(task, "components", graphs.share(tasks), shards)
+        return import_extra("dask.dataframe", "dask").from_delayed(tables, meta)
+
+    def changepoints(self) -> Any:
+        """List the times at which each trend jumped or bent. It needs ``keep_history``.
+
+        See :meth:`sk_flhsions.FLHSIONSForecaster.changepoints`.
+
+        Returns
+        -------
+        dask.dataframe.DataFrame
+            A lazy table of the id columns, ``time``, ``detected``, ``level_change``
+            and ``slope_change``.
+
+        Examples
+        --------
+        >>> import dask.dataframe as dd
+        >>> import pandas as pd
+        >>> from sk_flhsions import FLHSIONSForecaster
+        >>> rows = pd.DataFrame({"id": "a", "time": range(70), "y": [5] * 61 + [9] * 9})
+        >>> model = DaskForecaster(FLHSIONSForecaster()).fit(dd.from_pandas(rows, 1))
+        >>> model.changepoints()["time"].compute().tolist()
+        [61]
+        """
+        tasks, spacing, shards = self._check_fitted()
+        meta, task = tasks.no_changes(), partial(Tasks.changepoints, spacing=spacing)
+        tables = graphs.each(task, "changepoints", graphs.share(tasks), shards)
+        return import_extra("dask.dataframe", "dask").from_delayed(tables, meta)
+
     def backtest(
         self,
         data: Any,

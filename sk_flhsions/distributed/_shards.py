@@ -18,7 +18,15 @@ import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
 from sk_flhsions._extras import import_extra
-from sk_flhsions._forecasting import anomalies, answers, calls, joint, scores
+from sk_flhsions._forecasting import (
+    anomalies,
+    answers,
+    calls,
+    changes,
+    inspection,
+    joint,
+    scores,
+)
 from sk_flhsions._forecasting.backtest import Plan, backtest
 from sk_flhsions._forecasting.batch import Execution
 from sk_flhsions._forecasting.intake import admit, lend_spacing
@@ -168,6 +176,23 @@ class Tasks:
         y, X = _read(self.layout, rows)
         return _long(empty, anomalies.in_new_rows(panel, y, X, alpha, self._execution))
 
+    def components(
+        self, shard: bytes, coverage: float | None, spacing: Spacing | None
+    ) -> pd.DataFrame:
+        """Decompose the history of a shard's series."""
+        panel, empty = self._thaw(shard, spacing), self.no_components(coverage)
+        if len(panel.records) == 0:
+            return empty
+        return _long(empty, inspection.components(panel, self._execution, coverage))
+
+    def changepoints(self, shard: bytes, spacing: Spacing | None) -> pd.DataFrame:
+        """Find the changes in the history of a shard's series."""
+        panel, empty = self._thaw(shard, spacing), self.no_changes()
+        if len(panel.records) == 0:
+            return empty
+        table = changes.changepoints(panel, self._execution)
+        return _like(empty, [table[name].array for name in table])
+
     def backtest(
         self, rows: pd.DataFrame, spacing: Spacing | None, plan: Plan
     ) -> pd.DataFrame:
@@ -220,6 +245,19 @@ class Tasks:
             anomalies.check_history(self._thaw(None, None), "data")
         empty = self.no_rows([self.layout.target, *anomalies.COLUMNS[1:]])
         return empty.astype({anomalies.COLUMNS[-1]: bool})
+
+    def no_components(self, coverage: float | None) -> pd.DataFrame:
+        """Return the table of components, with no rows, if they can be given."""
+        blank = self._thaw(None, None)
+        inspection.check_history(blank, "components")
+        names = inspection.component_names(blank, coverage)
+        return self.no_rows([self.layout.target, *names])
+
+    def no_changes(self) -> pd.DataFrame:
+        """Return the table of changes, with no rows. The past must have been kept."""
+        inspection.check_history(self._thaw(None, None), "changepoints")
+        times = [(name, self.layout.timeline.dtype) for name in changes.COLUMNS[:2]]
+        return self._empty(times, changes.COLUMNS[2:])
 
     def no_backtest(self, plan: Plan) -> pd.DataFrame:
         """Return the table of a backtest, with no rows."""

@@ -89,11 +89,13 @@ def add_legend(ax: "Axes") -> None:
         box = legend.get_window_extent().transformed(ax.transAxes.inverted())
         if box.x1 <= 1:
             break
-    heights = [line.get_xydata() for line in ax.lines]
+    lines = (line for line in ax.lines if line.get_transform() is ax.transData)
+    heights = [line.get_xydata() for line in lines]
     heights += [path.vertices for own in ax.collections for path in own.get_paths()]
     points = np.concatenate([np.empty((0, 2)), *heights])  # type: ignore[arg-type]
     points = points[np.isfinite(points).all(axis=1)]
     if len(points):
+        points[:, 1] = points[:, 1].clip(max=ax.dataLim.y1)  # a band may run off
         to_axes = ax.transData + ax.transAxes.inverted()
         x, top = to_axes.transform(points[points[:, 1].argmax()])
         needed = to_axes.inverted().transform((x, top / max(box.y0 - 0.02, 0.3)))
@@ -101,8 +103,9 @@ def add_legend(ax: "Axes") -> None:
         ax.autoscale_view()
 
 
-def add_figure_legend(ax: "Axes") -> None:
-    """Put the legend of ``ax`` under the whole of a new figure."""
+def add_figure_legend(axes: np.ndarray) -> None:
+    """Put the fullest legend of those axes under the whole of a new figure."""
+    ax = max(axes, key=lambda own: len(own.get_legend_handles_labels()[1]))
     handles, labels = ax.get_legend_handles_labels()
     place: Any = "outside lower center"
     ax.figure.legend(handles, labels, loc=place, ncols=len(labels), **_LEGEND)
@@ -140,3 +143,12 @@ def draw_line(ax: "Axes", values: pd.Series, **style: Any) -> Any:
     if alone.any():
         style |= {"marker": ".", "markevery": alone}
     return ax.plot(positions(values.index), values.to_numpy(), **style)[0]
+
+
+def mark_changes(ax: "Axes", times: pd.Series) -> None:
+    """Draw a line across the axes at each time, under one name in the legend."""
+    for number, place in enumerate(positions(pd.Index(times))):
+        label = "_" * bool(number) + "change"
+        ax.axvline(
+            place, color="tab:purple", linestyle="--", linewidth=0.9, label=label
+        )

@@ -25,6 +25,8 @@ def plot_components(
     *,
     axes: "Sequence[Axes] | None" = None,
     series: Any = None,
+    coverage: float | None = None,
+    changes: bool = False,
 ) -> Any:
     """Draw the level over the series, then the slope and each other part.
 
@@ -41,6 +43,10 @@ def plot_components(
         By default a new figure, which leaves out the season if there is none.
     series : key or list of keys, optional
         The series of a panel to draw, at most 4. By default, the first 4.
+    coverage : float, optional
+        The probability of a band about the level and the slope, such as 0.9.
+    changes : bool, default=False
+        Whether to mark on those two the times at which ``changepoints`` begin.
 
     Returns
     -------
@@ -57,7 +63,8 @@ def plot_components(
     ['level', 'slope per step', 'season']
     """
     chosen = select(forecaster, series, _SERIES)
-    tables = [one.components() for one in chosen.forecasters]
+    tables = [one.components(coverage) for one in chosen.forecasters]
+    marks = [one.changepoints()["time"] for one in chosen.forecasters if changes]
     names = [name for name in _PARTS if name in tables[0]]
     if axes is None:
         if not any(_has_season(one) for one in chosen.forecasters):
@@ -74,13 +81,42 @@ def plot_components(
         for ax in column[1:]:
             ax.axhline(0, color="0.8", linewidth=0.8, zorder=0)
         canvas.add_title(column[0], title)
+    if coverage is not None:
+        for column, table in zip(drawn.T, tables, strict=True):
+            for ax, name in zip(column, _PARTS[:2], strict=False):
+                _draw_band(ax, table, name, coverage)
+    for column, times in zip(drawn.T, marks, strict=False):
+        for ax in column[:2]:
+            canvas.mark_changes(ax, times)
     for ax, name in zip(drawn[:, 0], names, strict=False):
         ax.set_ylabel("slope per step" if name == "slope" else name)
     if chosen.is_panel and axes is None:
-        canvas.add_figure_legend(drawn[0, 0])
+        canvas.add_figure_legend(drawn[0])
     else:
         canvas.add_legend(drawn[0, 0])
     return drawn if chosen.is_panel else tuple(drawn[:, 0])
+
+
+def _draw_band(ax: "Axes", table: pd.DataFrame, name: str, coverage: float) -> None:
+    """Draw an interval. Its widest stretches, as after a shock, do not set the axis."""
+    ends = table[[f"{name}_lower", f"{name}_upper"]].replace([-np.inf, np.inf], np.nan)
+    line = next(line for line in ax.lines[::-1] if line.get_label() == name)
+    widths = ends.iloc[:, 1] - ends.iloc[:, 0]
+    reach = np.nan_to_num(widths.quantile(0.9) / 2)
+    before = ax.dataLim.frozen()
+    ax.fill_between(
+        canvas.positions(table.index),
+        *ends.to_numpy().T,
+        color=line.get_color(),
+        alpha=0.25,
+        linewidth=0,
+        zorder=line.get_zorder(),
+        label=f"{100 * coverage:g}% interval",
+    )
+    ax.dataLim.intervaly = (
+        min(before.y0, max(ax.dataLim.y0, table[name].min() - reach)),
+        max(before.y1, min(ax.dataLim.y1, table[name].max() + reach)),
+    )
 
 
 def _has_season(one: FLHSIONSForecaster) -> bool:

@@ -1,4 +1,4 @@
-"""The picture of a series, its anomalies, its forecast and its paths."""
+"""The picture of a series, its anomalies and changes, its forecast and its paths."""
 
 from collections.abc import Sequence
 from numbers import Real
@@ -32,6 +32,7 @@ def plot_forecast(
     paths: int = 0,
     anomalies: bool | float = False,
     series: Any = None,
+    changes: bool = False,
 ) -> Any:
     """Draw the series, its forecast, and a fan of intervals.
 
@@ -57,6 +58,8 @@ def plot_forecast(
         Whether to mark the rows that ``detect_anomalies`` flags, or its ``alpha``.
     series : key or list of keys, optional
         The series of a panel to draw, at most 12. By default, the first 12.
+    changes : bool, default=False
+        Whether to mark the times at which ``changepoints`` begin.
 
     Returns
     -------
@@ -73,19 +76,21 @@ def plot_forecast(
     >>> ax.get_legend_handles_labels()[1]
     ['observed', 'forecast', '80% interval']
     """
-    chosen = select(forecaster, series, _SERIES, needs_history=bool(anomalies))
+    chosen = select(
+        forecaster, series, _SERIES, needs_history=bool(anomalies or changes)
+    )
     coverages = _check_coverage(coverage)
     first = 0 if last is None else -check_integer("last", last, 1)
     count = check_integer("paths", paths, 0, _PATHS)
     pictures = [
-        _Picture.of(one, fh, X, coverages, first, count, anomalies)
+        _Picture.of(one, fh, X, coverages, first, count, anomalies, changes)
         for one in chosen.forecasters
     ]
     axes = canvas.grid(ax, chosen.titles, chosen.caption)
     for own, picture in zip(axes, pictures, strict=True):
         picture.draw(own, is_named=not chosen.is_panel)
     if chosen.is_panel and ax is None:
-        canvas.add_figure_legend(axes[0])
+        canvas.add_figure_legend(axes)
     else:
         canvas.add_legend(axes[0])
     return axes if chosen.is_panel else axes[0]
@@ -96,6 +101,7 @@ class _Picture(NamedTuple):
 
     observed: pd.Series | None
     flagged: pd.Series | None
+    changes: pd.Series | None
     forecast: pd.Series
     bands: dict[float, pd.DataFrame]
     paths: pd.DataFrame | None
@@ -110,8 +116,9 @@ class _Picture(NamedTuple):
         first: int,
         paths: int,
         anomalies: bool | float,
+        changes: bool,
     ) -> "_Picture":
-        observed = flagged = None
+        observed = flagged = begun = None
         if one._panel.setup.keeps_history:
             observed = observations(one._panel).iloc[first:]
         if anomalies:
@@ -120,9 +127,13 @@ class _Picture(NamedTuple):
             )
             table = one.detect_anomalies(**options).iloc[first:]
             flagged = table["y"][table["is_anomaly"]]
+        if changes and observed is not None:
+            begun = one.changepoints()["time"]
+            begun = begun[begun >= observed.index.get_level_values(-1)[0]]
         return cls(
             observed,
             flagged,
+            begun,
             one._predict(one._check_fh(fh), X).iloc[:, 0],
             {each: one.predict_interval(fh, X, each) for each in coverages},
             one.simulate(fh, X, paths, random_state=0) if paths else None,
@@ -156,6 +167,8 @@ class _Picture(NamedTuple):
         if self.flagged is not None:
             marks = canvas.positions(self.flagged.index), self.flagged.to_numpy()
             ax.plot(*marks, "o", color="tab:red", markersize=3.5, label="anomaly")
+        if self.changes is not None:
+            canvas.mark_changes(ax, self.changes)
         if is_named and isinstance(self.forecast.name, str):
             ax.set_ylabel(self.forecast.name)
         canvas.label_time(ax, self.forecast.index)

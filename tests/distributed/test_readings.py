@@ -1,4 +1,4 @@
-"""Paths, totals, scores and anomalies on Dask are those that a local model gives."""
+"""The readings on Dask are those that a local model gives."""
 
 import numpy as np
 import pandas as pd
@@ -64,6 +64,24 @@ def test_anomalies(model, local):
         light.fit(spread(PAST)).detect_anomalies()
 
 
+def test_components_and_changes(model, local):
+    assert_same(model.components(0.8), local.components(0.8))
+    assert model.changepoints().compute().empty and local.changepoints().empty
+    shifted = DATA.assign(
+        y=DATA["y"] + 500 * (DATA.index.get_level_values("date") > "2024-02-10")
+    )
+    shifted = pd.concat([shifted, shifted.loc[["s0"]].rename({"s0": "t"})])
+    expected = FLHSIONSForecaster().fit(shifted["y"]).changepoints()
+    other = DaskForecaster(FLHSIONSForecaster(), id_col="shop", time_col="date")
+    found = other.fit(spread(shifted)).changepoints().compute()
+    assert expected["shop"].nunique() == 4
+    pd.testing.assert_frame_equal(
+        found.sort_values(["shop", "time"], ignore_index=True),
+        expected,
+        check_dtype=False,
+    )
+
+
 @pytest.mark.parametrize("by", ["step", ["shop", "step"], None], ids=str)
 def test_a_backtest_and_its_scores(model, local, by):
     options = {"coverage": 0.8, "start": "2024-02-01", "stride": 3, "alpha": [0.2, 0.9]}
@@ -81,5 +99,7 @@ def test_bad_arguments_are_refused_at_once(model):
         model.predict_total(3)
     with pytest.raises(ValueError, match="past the limit"):
         model.simulate(3, spread(FUTURE), 10**9)
+    with pytest.raises(ValueError, match="coverage must be"):
+        model.components(90)
     with pytest.raises(ValueError, match="start must be"):
         model.backtest(spread(DATA), 1, start="soon")
