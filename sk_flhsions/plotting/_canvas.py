@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 OBSERVED = {"color": "0.55", "linewidth": 0.9, "label": "observed"}
+_CHANGE = "change"
 _LEGEND: dict[str, Any] = {
     "frameon": False,
     "fontsize": "small",
@@ -89,6 +90,9 @@ def add_legend(ax: "Axes") -> None:
         box = legend.get_window_extent().transformed(ax.transAxes.inverted())
         if box.x1 <= 1:
             break
+    for line in ax.lines:
+        if line.get_label() in (_CHANGE, f"_{_CHANGE}"):
+            line.set_ydata([0, box.y0])
     lines = (line for line in ax.lines if line.get_transform() is ax.transData)
     heights = [line.get_xydata() for line in lines]
     heights += [path.vertices for own in ax.collections for path in own.get_paths()]
@@ -148,7 +152,7 @@ def draw_line(ax: "Axes", values: pd.Series, **style: Any) -> Any:
 def mark_changes(ax: "Axes", times: pd.Series) -> None:
     """Draw a line across the axes at each time, under one name in the legend."""
     for number, place in enumerate(positions(pd.Index(times))):
-        label = "_" * bool(number) + "change"
+        label = "_" * bool(number) + _CHANGE
         ax.axvline(
             place, color="tab:purple", linestyle="--", linewidth=0.9, label=label
         )

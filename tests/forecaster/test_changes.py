@@ -139,3 +139,9 @@ def test_a_short_series_has_an_empty_table_of_the_same_types(rows):
 def test_the_history_is_needed():
     with pytest.raises(ValueError, match="keep_history=True"):
         changes(Y, keep_history=False)
+
+
+def test_changes_in_a_long_series_are_each_listed_once():
+    rows = np.arange(4300)
+    y = np.random.default_rng(0).normal(size=4300) + 20 * (rows >= 4085)
+    assert changes(y - 30 * (rows >= 4200))["time"].tolist() == [4085, 4200]

@@ -53,13 +53,14 @@ def decompose(
     """Run blank states through the rows, with a few asks about each of them."""
     found = _ask(model, blanks, rows, asks(model), threads, advance)
     own, (level, slope, *others) = found["own"], _read(model, found)
+    is_special = rows.features[:, -_CODES:].any(axis=1)
     return Components(
         own.forecasts,
         level,
         slope,
         own.trends - found["seasonless"].trends,
         own.forecasts - found.get("without_x", own).forecasts,
-        own.forecasts - found.get("ordinary", own).forecasts,
+        np.where(is_special, own.forecasts - found.get("ordinary", own).forecasts, 0.0),
         *others,
     )
 

@@ -22,8 +22,9 @@ _BEFORE, _AFTER = 7, 4  # the fewest rows on each side of a change
 _SLACK = 12  # rows by which a birth or a signal may follow the start of a change
 _OLDEST = 256  # rows, after which a change that has not been noticed never is
 _CONTEXT, _LEAST_ROWS = 4, 60  # a test sees so many rows for each candidate, and in all
-_EVERY = 16  # an expert so many rows older is tested one row less often
+_EAGER = 32  # the age from which tests thin out, since each costs its square
 _UNKNOWN_AGE = 15  # is assumed of a pool that cannot be read
+_BLOCK = 4096  # rows in one call, between which Ctrl-C is heard
 _PRECISION = 1e-9  # of the values' size, below which a difference is rounding
 
 _ROW = np.dtype([("age", "i8"), ("is_signalled", "i8"), ("still", "i8")])
@@ -55,10 +56,20 @@ def find_changes(
     longest = _CONTEXT * (2 * _OLDEST + _SLACK) + LONGEST
     work = np.empty((WORK + 1, max(min(len(y), longest), ROOM)))
     clean, sums = np.empty(len(y)), np.empty((3, WORK))
-    _scan(steps, values, rows, settled, clean, work, sums, found)
+    latest = 0
+    for start in range(0, len(y), _BLOCK):
+        span = start, min(start + _BLOCK, len(y))
+        latest = _scan(
+            steps, values, rows, span, settled, latest, clean, work, sums, found
+        )
     (detected,) = np.nonzero(found["place"])
     found = found[detected]
     return Changes(found["place"], detected, found["step"], found["bend"])
+
+
+@inline
+def _rows_between_tests(age: int) -> int:
+    return 1 + min(age * age // _EAGER**2, age // 3)
 
 
 @inline
@@ -105,15 +116,19 @@ def _scan(
     times: Floats,
     values: Floats,
     rows: Records,
+    span: tuple[int, int],
     settled: int,
+    latest: int,
     clean: Floats,
     work: Floats,
     sums: Floats,
     found: Records,
-) -> None:
-    """Write each change into ``found``, at the row that shows it."""
-    latest = 0  # the row at which the last change began
-    for row in range(len(values)):
+) -> int:
+    """Write each change into ``found``, at the row of the ``span`` that shows it.
+
+    ``latest`` is the row at which the last change began, and is returned as it ends.
+    """
+    for row in range(span[0], span[1]):
         clean[row], judged = values[row], row - LONGEST
         if judged < LONGEST:
             continue
@@ -126,7 +141,7 @@ def _scan(
         start = max(latest, settled)
         if is_signalled:
             start = min(start, max(first - _BEFORE, latest))
-        elif age > _OLDEST or row % (age // _EVERY + 1) or row - age <= start:
+        elif age > _OLDEST or row % _rows_between_tests(age) or row - age <= start:
             continue
         else:
             first = row - 2 * age - _SLACK
@@ -151,3 +166,4 @@ def _scan(
                 step, bend = finding.step, finding.bend
         latest = start + first if is_found else latest
         finding.place, finding.step, finding.bend = latest * is_found, step, bend
+    return latest

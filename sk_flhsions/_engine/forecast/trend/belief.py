@@ -94,7 +94,8 @@ def believe(
     wandering = min(max((_STRAIGHT - ratio) / (_STRAIGHT - _WANDERING), 0.0), 1.0)
     # A walk's drift is known to one step's variance over the rows in view, and the
     # level's variance is about four over those rows.
-    slope_variance += wandering * min(level_variance, 1.0) / 4 * (order > 1)
+    drift = wandering * min(ratio, 1.0) ** 2
+    slope_variance += drift * min(level_variance, 1.0) / 4 * (order > 1)
     level_variance += wandering * (0.5 + max(steps, 0.0))
 
     belief.level = channel.term + channel.factor * (pool.last + level)
