@@ -75,6 +75,7 @@ class Builder:
 
     def __init__(self, plan: Blueprint, room: Room, rules: Tree) -> None:
         self.plan, self.room, self.rules = plan, room, rules
+        self.context = rules["context"] | {"change": rules["change"]}
         self.stages: dict[str, Stage] = {}
         self.members: list[tuple[str, int]] = []
         self.samples: list[int] = []  # the lanes of the members that have quantiles
@@ -86,7 +87,7 @@ class Builder:
 
     def add_context(self) -> None:
         """Add the context member, and so the channels that it writes."""
-        lane, rule = self.register("context", ADDED), self.rules["context"]
+        lane, rule = self.register("context", ADDED), self.context
         self.register("log context", SCALED)
         self.stages["context"] = context.stage(self.room, rule, self.plan.kinds, lane)
 
@@ -100,6 +101,8 @@ class Builder:
         self.stages[prefix + "pools"] = pools.stage(
             room, rules["pools"], *experts, channel
         )
+        if "change" not in self.stages:  # the first pools signal for all that follow
+            self.stages["change"] = change.stage(room, rules["change"], channel)
         entries = [Entry(prior) for prior in pools.by_pool(rules["pools"])["prior"]]
         rule = rules["blend"]["pools"] | rules["blend"]["shared"]
         self.stages[prefix + "trend"] = blend.stage(
@@ -119,7 +122,7 @@ class Builder:
         phased = len(samples.phased(self.room.periods))
         for name in ["recent", "lasting"] + ["phase"] * phased:
             self.samples.append(self.register(name, channel))
-        for name in ["last value"] + ["last period"] * phased:
+        for name in ["last value"] + ["last period"] * phased + ["drift"]:
             self.register(name, channel)
         self.stages["samples"] = samples.stage(
             self.room, self.rules["samples"], channel, self.samples[0]
@@ -145,7 +148,6 @@ def add_members(model: Builder) -> int:
     # The trend without the longest period signals changes, and is a fallback.
     lane = model.register("shorter trend", channel) if count else trend
     shorter = model.add_trend("shorter_" * bool(count), channel, range(count - 1), lane)
-    model.stages["change"] = change.stage(room, rules["change"], shorter)
     if count:
         model.add_trend("", shorter, range(count - 1, count), trend)
     model.add_lags("", "lags", channel)
@@ -171,9 +173,7 @@ def _add_own_pool(model: Builder) -> int:
     source = rare = SCREENED
     if len(plan.numbers) < room.width:  # a linear effect cannot read categories
         spare = BLOCKS * WIDTH - 2  # lanes that no blend reads
-        model.stages["context"] = context.stage(
-            room, rules["context"], plan.kinds, spare
-        )
+        model.stages["context"] = context.stage(room, model.context, plan.kinds, spare)
         source = ADDED
     elif room.width:
         model.stages["effects"] = effects.stage(

@@ -121,12 +121,17 @@ CONSTANTS = {
     },
     "shared": {
         "smoothing": Tuned(0.515, 0.05, 2),  # error where |error|'s slope is a half
+        "shock": Tuned(3, 2, 4),
+        "lift": 1,
+        "quiet": 1,
+        "calm": 10,
         "reach": Tuned(6.59, 1, 20),
         "cap": Tuned(11.2, 3, 50),  # of one error, and of one step of the regret
         "scale_rate": Tuned(0.00928, 0.001, 0.1),
     },
 }
 _LEAST_WEIGHT = 0.004  # is taken from each, so that a clear leader is exact
+_SPARSE = 20.0  # usual errors that one may count as, if nearly all values are equal
 _ABSENT = 1e100  # the prior of a lane that holds no offer
 
 _LANES = "f8", (BLOCKS, WIDTH)
@@ -214,6 +219,7 @@ def _weigh(
     below = sizes[max(top - 1, 0)].error
     usual = max(below + part * (sizes[top].error - below), sizes[0].error)
     lowest, youth = np.inf, rule.maturity / (rule.maturity + sizes[0].count)
+    ties *= youth if rule.source == MEDIANS else 1.0  # a mean is slow to prove itself
     for block in range(blocks):
         score = before = get(scores, block)
         for step in range(1, top + 1):
@@ -225,7 +231,7 @@ def _weigh(
         before = get(failures, max(top - 1, 0) * blocks + block)
         failure = before + part * (get(failures, top * blocks + block) - before)
         score += get(rule.prior, block) + youth * get(rule.youth, block)
-        score += rule.veto * maximum(failure - rule.slack, 0) - youth * ties * get(
+        score += rule.veto * maximum(failure - rule.slack, 0) - ties * get(
             rule.ties, block
         )
         put(weights, block, score)
@@ -281,6 +287,19 @@ def _rein_in(weights: Floats, offers: Floats, reach: float, blocks: int) -> None
 
 
 @inline
+def _average(
+    usual: float, error: float, count: float, ties: float, rule: Record
+) -> float:
+    """Add an error to their usual size: a root mean square for the mean."""
+    if usual > 0 and count > 3:  # a shock adds little, but a rare sale is no shock
+        error = min(error, (rule.shock + _SPARSE * ties * ties) * usual)
+    rate = max(rule.scale_rate, 1 / count)
+    if rule.source == MEANS:
+        return math.hypot(usual * math.sqrt(1 - rate), error * math.sqrt(rate))
+    return usual + rate * (error - usual)
+
+
+@inline
 def _score(
     scores: Floats,
     spreads: Floats,
@@ -289,22 +308,26 @@ def _score(
     blend: float,
     value: float,
     index: int,
+    ties: float,
     rule: Record,
 ) -> None:
     """Learn the blend's error at one horizon, and each offer's distance from it."""
     error, weight, cap = blend - value, evidence(index), rule.cap
     size.count += 1
-    limit = cap * size.error if size.error > 0 else np.inf
-    rate = max(rule.scale_rate, 1 / size.count)
-    if rule.source == MEANS:
-        size.error = math.hypot(
-            size.error * math.sqrt(1 - rate), min(abs(error), limit) * math.sqrt(rate)
-        )
-    else:
-        size.error += rate * (min(abs(error), limit) - size.error)
+    size.error = _average(size.error, abs(error), size.count, ties, rule)
     unit = 1 / max(size.error, abs(error) / cap, TINY)
     error *= unit
-    kept = 1 - weight * rule.forgetting
+    weight *= (
+        min(
+            (rule.shock + _SPARSE * ties * ties)
+            * size.error
+            * unit
+            / (abs(error) + 1e-9),
+            1.0,
+        )
+        ** rule.quiet
+    )
+    kept, lowest = 1 - weight * rule.forgetting, np.inf
     for block in range(rule.blocks):
         gaps = minimum(maximum((get(offers, block) - blend) * unit, -1e100), 1e100)
         if rule.source == MEDIANS:
@@ -318,9 +341,16 @@ def _score(
         regret = kept * get(scores, place) * spread + (rule.rate * weight) * step
         squares = kept * maximum(spread * spread, rule.prior_squares)
         spread = sqrt(squares + weight * (step * step + rule.least_square))
-        score = minimum(maximum(regret / spread, -rule.most_lead), rule.most_lag)
         put(spreads, place, spread)
-        put(scores, place, score + 1e-25)  # subnormal numbers are slow
+        put(scores, place, regret / spread)
+        lowest = min(lowest, least(get(scores, place)))
+    lift = rule.lift * max(-rule.most_lead - lowest, 0.0) + 1e-25
+    for place in range(index * rule.blocks, (index + 1) * rule.blocks):
+        put(
+            scores,
+            place,
+            minimum(maximum(get(scores, place) + lift, -rule.most_lead), rule.most_lag),
+        )
 
 
 @inline
@@ -330,10 +360,11 @@ def _watch(
     sizes: Records,
     offers: Floats,
     value: float,
+    ties: float,
     rule: Record,
 ) -> None:
     """Learn how far each offer's one-step error is above the best's, lately."""
-    best, blocks, nearest = np.inf, rule.blocks, sizes[0]
+    best, luckiest, blocks, nearest = np.inf, np.inf, rule.blocks, sizes[0]
     rate = max(rule.recent_rate, 1 / nearest.count)
     for block in range(blocks):
         errors = absolute(get(offers, block) - value)
@@ -343,9 +374,12 @@ def _watch(
             get(recent, block) + rate * (errors - get(recent, block)) + 1e-300,
         )
         best = min(best, least(get(recent, block)))
-    nearest.best += max(rule.scale_rate, 1 / nearest.count) * (best - nearest.best)
+        luckiest = min(luckiest, least(errors))
+    least_error = luckiest if rule.source == MEANS else best
+    nearest.best = _average(nearest.best, least_error, nearest.count, ties, rule)
     # A blend that is failing must not take its own errors for the usual ones.
     rate, usual, share = 1.0, 0.0, min(2 * nearest.best / (nearest.error + TINY), 1.0)
+    share = min(share, rule.calm * best / (nearest.error + TINY) + ties + 1e-6)
     for index in range(len(sizes)):
         usual = max(usual, sizes[index].error)
         unit = 1 / (share * usual + TINY)
@@ -438,7 +472,10 @@ def _blend(call: Record) -> None:
 
         if event.has_changed:  # what was forecast before it says nothing of the future
             for size in sizes:
-                size.count = size.error = 0.0
+                size.count = size.error = size.best = 0.0
+            for place in range(len(scores)):
+                put(scores, place, 0.0)
+                put(spreads, place, 0.0)
             for pending in blends:
                 pending.blend = np.nan
         matured = event.matured | 1  # one step ahead, nothing is stored
@@ -458,5 +495,17 @@ def _blend(call: Record) -> None:
                 blend += _add_news(offers, work, event, index, rule)
             event.medians_due[index] = blend
             if not np.isnan(blend):
-                _score(scores, spreads, sizes[index], offers, blend, value, index, rule)
-        _watch(failures, recent, sizes, event.offers[rule.source], value, rule)
+                _score(
+                    scores,
+                    spreads,
+                    sizes[index],
+                    offers,
+                    blend,
+                    value,
+                    index,
+                    event.ties,
+                    rule,
+                )
+        _watch(
+            failures, recent, sizes, event.offers[rule.source], value, event.ties, rule
+        )

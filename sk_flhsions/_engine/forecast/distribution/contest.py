@@ -3,11 +3,13 @@
     quantiles = weighted mean of the candidates',
     weight = (the sample's weight in the median) exp(-(prior + score))
 
-A score is the discounted pinball loss one step ahead, less that of the calibrated
-quantiles, in units of the recent loss. It is bounded, so a sample that fails is out in a
-few rows. A sample wins on values that do not depend on the last few, such as rare sales,
+A score is the regret in pinball loss one step ahead, over the root of its summed
+squares, as in the blend. It is bounded, so a sample that fails is out in a few rows.
+A sample wins on values that do not depend on the last few, such as rare sales,
 whose shape it then gives exactly.
 """
+
+import math
 
 import numpy as np
 
@@ -21,6 +23,7 @@ from sk_flhsions._engine.core.lanes import (
     maximum,
     minimum,
     put,
+    sqrt,
     store,
     total,
 )
@@ -33,16 +36,17 @@ from sk_flhsions._typing import Floats, Ints
 CONSTANTS = {
     "prior": Tuned(1, -2, 5),  # the negative log of a sample's first weight
     "ties": Tuned(6, 0, 15),  # taken from it, times the share of values that repeat
-    "rate": Tuned(0.6, 0.1, 3),
-    "forgetting": Tuned(0.001, 1e-4, 0.03),
-    "cap": Tuned(6, 2, 20),  # of one loss
-    "most_lead": Tuned(8, 4, 15),
-    "most_lag": Tuned(15, 4, 40),
+    "rate": Tuned(3, 0.5, 8),
+    "forgetting": Tuned(0.002, 1e-4, 0.03),
+    "most": Tuned(8, 4, 15),  # of a score, either way
 }
-CONTEST = np.dtype([("scores", *ROW), ("count", "f8"), ("loss", "f8")])
+CONTEST = np.dtype(
+    [("scores", *ROW), ("spreads", *ROW), ("count", "f8"), ("loss", "f8")]
+)
+_CAP = 30.0  # of one loss, in usual ones
 _IMPORTANCE = 1 / np.sqrt(TAILS)  # so that the tails have their say
 _MATURITY = 100  # values after which ties say half as much
-_SCALE_RATE = 0.04
+_SCALE_RATE = 0.005
 
 
 @inline
@@ -63,35 +67,43 @@ def hold(
     rule: Record,
 ) -> None:
     """Mix the samples, whose lanes are given, into the quantiles. Learn any value."""
-    count = len(lanes)
-    store(work, 0.0)
-    for sample in range(count):
-        if not np.isnan(event.samples[sample, 0, 0]):
-            work[sample] = event.weights[lanes[sample] >> 3, lanes[sample] & 7]
+    count = len(lanes)  # the first is the recent sample, which may not last
     ties = rule.ties * event.ties * _MATURITY / (_MATURITY + event.count)
-    odds = load(work) * exp(ties - rule.prior - load(contest.scores))
-    store(work, odds)
+    odds = math.exp(ties - rule.prior)
+    store(work, 0.0)
     work[SAMPLES] = 1.0
-    weights = maximum(load(work) - 0.01 * total(load(work)), 0)
+    for sample in range(1, count):
+        if not np.isnan(event.samples[sample, 0, 0]):
+            work[sample] = odds * event.weights[lanes[sample] >> 3, lanes[sample] & 7]
+    weights = load(work) * exp(0 - load(contest.scores))
+    weights = maximum(weights - 0.01 * total(weights), 0)
     weights *= 1 / total(weights)
-    if not np.isnan(value):
-        own = _loss(event.quantiles, value)
-        contest.count += 1
-        contest.loss += max(_SCALE_RATE, 1 / contest.count) * (own - contest.loss)
-        store(work, 0.0)
-        for sample in range(count):
-            if not np.isnan(event.samples[sample, 0, 0]):
-                work[sample] = _loss(event.samples[sample], value) - own
-        steps = minimum(
-            maximum(load(work) * (1 / (contest.loss + TINY)), -rule.cap), rule.cap
-        )
-        scores = (1 - rule.forgetting) * load(contest.scores) + rule.rate * steps
-        store(contest.scores, minimum(maximum(scores, -rule.most_lead), rule.most_lag))
+    own = 0.0 if np.isnan(value) else _loss(event.quantiles, value)
     for side in range(2 * (lane(weights, SAMPLES) < 1)):
         knots = mixed = get(event.quantiles, side)
-        for sample in range(count):
+        for sample in range(1, count):
             if lane(weights, sample) > 0:
-                mixed += lane(weights, sample) * (
-                    get(event.samples[sample], side) - knots
-                )
+                away = get(event.samples[sample], side) - knots
+                mixed += lane(weights, sample) * away
         put(event.quantiles, side, mixed)
+    if np.isnan(value) or event.count == 0:
+        return
+    if event.has_changed:
+        contest.count = 0.0
+        store(contest.scores, 0.0)
+        store(contest.spreads, 0.0)
+    store(work, own)
+    for sample in range(1, count):
+        if not np.isnan(event.samples[sample, 0, 0]):
+            work[sample] = _loss(event.samples[sample], value)
+    loss = total(weights * load(work))
+    contest.count += 1
+    contest.loss += max(_SCALE_RATE, 1 / contest.count) * (loss - contest.loss)
+    steps = (load(work) - loss) * (1 / (contest.loss + TINY))
+    steps, spreads = minimum(maximum(steps, -_CAP), _CAP), load(contest.spreads)
+    regrets = load(contest.scores) * spreads + rule.rate * steps
+    spreads = sqrt(
+        (1 - rule.forgetting) * maximum(spreads * spreads, 1) + steps * steps
+    )
+    store(contest.spreads, spreads)
+    store(contest.scores, minimum(maximum(regrets / spreads, -rule.most), rule.most))

@@ -1,9 +1,8 @@
 """The quantiles about the median, calibrated on its own errors.
 
-Reads the median, its weights and the samples. Writes ``event.quantiles``.
+Reads the median and the samples. Writes ``event.quantiles``.
 
-    quantile = median + sum of weight * (a sample's own distance from its median)
-                      + the other members' weight * unit * multiple
+    quantile = median + unit * multiple
 
 The *unit* is the expected absolute error: a weighted mean of *guides*, such as the
 recent one-step error or the size of the median. Each scored horizon turns a guide into
@@ -13,6 +12,7 @@ large or too small is vetoed. Each multiple follows quantile tracking:
 
     log multiple += step (missed - probability beyond it)
 
+``contest.py`` may then put a sample's own quantiles in their place.
 If all values so far lie on a lattice, as counts do, then so do the quantiles.
 """
 
@@ -99,9 +99,6 @@ CONSTANTS = {
         20.8, 2, 80
     ),  # errors' worth of belief that phases are alike
     "profile_discount": 0.97,  # at each visit to a phase
-    "sample_share": Tuned(
-        0.705, 0.3, 1
-    ),  # of a sample's weight that goes to its spread
 }
 _MULTIPLES = student(1 - TAILS)  # before any tracking; the mean error is about 1
 _STEPS = 1 / np.sqrt(TAILS * (1 - TAILS))  # so that each multiple is equally noisy
@@ -121,6 +118,7 @@ RULE = np.dtype(
 ERRORS = np.dtype(
     [
         ("count", "f8"),
+        ("is_still", "i8"),
         ("means", *ROW),
         ("lattice", lattice.LATTICE),
         ("contest", contest.CONTEST),
@@ -245,22 +243,14 @@ def _guides(
 
 @inline
 def _learn_error(errors: Record, profile: Record, error: float, rule: Record) -> None:
-    means = load(errors.means)
     if errors.count or error:
         errors.count += 1
-        rates = maximum(load(rule.rates), 1 / errors.count)
-        means += rates * (error - means) + 1e-300
-        # After a shock, or a calm, no mean stays far from the quick one.
-        store(
-            errors.means,
-            minimum(
-                means,
-                rule.margin * _MOST_ERROR * lane(means, QUICK) + (error == 0) * 1e308,
-            ),
-        )
-        profile.errors = rule.profile_discount * profile.errors + min(
-            error / errors.means[RECENT], _MOST_ERROR
-        )
+        means, rates = load(errors.means), maximum(load(rule.rates), 1 / errors.count)
+        if errors.count > 1:
+            error = min(error, _MOST_ERROR * max(lane(means, QUICK), lane(means, SLOW)))
+        store(errors.means, means + rates * (error - means) + 1e-300)
+        own = min(error / errors.means[RECENT], _MOST_ERROR)
+        profile.errors = rule.profile_discount * profile.errors + own
         profile.count = rule.profile_discount * profile.count + 1
 
 
@@ -269,20 +259,12 @@ def _spread(
     event: Record, horizons: Records, top: int, share: float, unit: float, rule: Record
 ) -> None:
     for side in range(2):
-        own, rest = repeat(0.0), 1.0
-        for sample in range(SAMPLES):
-            member, knots = rule.samples[sample], get(event.samples[sample], side)
-            if member and not np.isnan(lane(knots, 0)):
-                weight = rule.sample_share * event.weights[member >> 3, member & 7]
-                own += weight * (knots - lane(knots, 0))
-                rest -= weight
         multiples = _multiples(horizons, top, side, rule)
         if share:
             multiples = _between(
                 multiples, _multiples(horizons, top - 1, side, rule), share
             )
-        own += ((2 * side - 1) * rest * unit) * multiples
-        put(event.quantiles, side, event.median + own)
+        put(event.quantiles, side, event.median + (2 * side - 1) * unit * multiples)
 
 
 def _calibrate(call: Record) -> None:
@@ -338,7 +320,14 @@ def _calibrate(call: Record) -> None:
         if np.isnan(value):
             continue
 
+        # A series that has stopped says nothing of the errors that it had, or will have.
+        is_same = value == errors.lattice.last
+        errors.is_still = is_same and (errors.is_still or event.has_changed)
         lattice.learn(errors.lattice, value)
+        if errors.is_still:
+            store(errors.means, 0.0)
+            errors.count = 0.0
+            continue
         matured = (event.matured | 1) * (event.count > 0)
         while matured:
             slot = lowest_bit(matured)
@@ -353,5 +342,5 @@ def _calibrate(call: Record) -> None:
                 _score(horizons, slot // SLOTS, error / unit, guides, rule)
         if event.has_changed:
             errors.count = 0.0
-        elif event.count:
+        if event.count:
             _learn_error(errors, profile, abs(value - median) / event.widening, rule)

@@ -34,6 +34,7 @@ from sk_flhsions._engine.forecast.runtime.events import (
     SAMPLES,
     offer,
 )
+from sk_flhsions._engine.forecast.runtime.screen import RANGE, widen
 from sk_flhsions._engine.forecast.runtime.stage import Room, Stage
 from sk_flhsions._engine.forecast.runtime.tuning import Tree, Tuned, fields
 from sk_flhsions._typing import Records
@@ -46,9 +47,11 @@ CONSTANTS = {
         Tuned(0.0151, 0.005, 0.3),
         Tuned(0.0326, 0.005, 0.3),
     ),
-    "least_counts": (8, 16, 3, 3),  # values before a sample has an opinion
+    "least_counts": (2, 16, 3, 3),  # values before a sample has an opinion
 }
 ATOMS = 16
+_LONG, _FEW_TIES = 200, 0.1  # values; and the share of them at an end of the range
+_SHAPED = 8  # values before the recent sample has quantiles
 _LATELY = 0.2  # the rate of the quicker share of ties
 _RECORDS = 3  # over the count; on average it is 2
 _LASTING, _PHASED = 1, 2
@@ -76,10 +79,19 @@ SAMPLE = np.dtype(
         ("last", "f8"),
         ("ties", "f8"),
         ("lately", "f8"),
-        ("records", "f8"),  # values that lay outside the range before them
-        ("most_records", "f8"),  # that values in random order might set
         ("knots", "f8", (2, WIDTH)),  # as ``event.quantiles``
         ("spread", "f8"),  # mean distance from the median
+    ]
+)
+# Of all values. ``expected`` is how many records values in random order might set.
+EXTENT = np.dtype(
+    [
+        ("range", RANGE),
+        ("records", "f8"),
+        ("expected", "f8"),
+        ("ties", "f8"),
+        ("drift", "f8"),
+        ("steps", "f8"),
     ]
 )
 
@@ -107,7 +119,11 @@ def stage(room: Room, rule: Tree, channel: int, lane: int) -> Stage:
     longest = room.periods[which[-1]].length if which else 1
     settings["rates"][0, _LASTING] = min(rule["rates"][_LASTING], 1 / (8 * longest))
     count = int(starts[-1])
-    arrays = {"samples": (SAMPLE, (count,)), "atoms": (ATOM, (count, ATOMS + 1))}
+    arrays = {
+        "samples": (SAMPLE, (count,)),
+        "atoms": (ATOM, (count, ATOMS + 1)),
+        "extent": (EXTENT, (1,)),
+    }
     return Stage(_sample, settings, arrays)
 
 
@@ -181,15 +197,50 @@ def _summarise(sample: Record, atoms: Records) -> None:
     sample.spread = spread
 
 
+@inline
+def _keep_range(
+    extent: Record, samples: Records, event: Record, channel: Record
+) -> None:
+    """Offer the values' range, if they seldom set a record.
+
+    A short series with a slow trend sets few too. So it must be long, or have had ties.
+    """
+    seen, value = extent.range, channel.value
+    if seen.count >= _LONG or (seen.count >= ATOMS and extent.ties > _FEW_TIES):
+        if extent.records < extent.expected:
+            event.range[0], event.range[1] = (
+                seen.low + channel.term,
+                seen.high + channel.term,
+            )
+            event.range_spread = samples[_LASTING].spread
+    if not np.isnan(value):
+        extent.records += not seen.low <= value <= seen.high
+        is_edge = value == seen.low or value == seen.high
+        widen(seen, value)
+        extent.ties += (is_edge - extent.ties) / seen.count
+        extent.expected += _RECORDS / seen.count
+
+
 def _sample(call: Record) -> None:
     rule, periods = first(call.settings, RULE), view(call.periods, PERIOD)
     samples, atoms = (
         view(call.arrays[0], SAMPLE),
         table(call.arrays[1], ATOM, (ATOMS + 1,)),
     )
+    extent = first(call.arrays[2], EXTENT)
     for event in view(call.events, EVENT):
         channel = event.channels[rule.channel]
         value, repeated = channel.value, rule.lane + rule.count
+        if samples[_LASTING].count > 1:
+            onward = samples[0].last + extent.drift * event.horizon
+            offer(event, rule.lane + 2 * rule.count - 1, channel, onward, onward)
+        if samples[_LASTING].count and not np.isnan(value):
+            extent.steps += event.horizon - rule.rates[_LASTING] * extent.steps
+            extent.drift += (
+                value - samples[0].last - event.horizon * extent.drift
+            ) / extent.steps
+        if rule.has_range:
+            _keep_range(extent, samples, event, channel)
         for kind in range(rule.count):
             place = rule.starts[kind]
             if kind >= _PHASED:
@@ -201,31 +252,23 @@ def _sample(call: Record) -> None:
                 event.phase_spread = (
                     own.spread if kind == _PHASED else event.phase_spread
                 )
+            has_shape = is_ready and (kind > 0 or own.count >= _SHAPED)
             for side in range(2 * (event.slot == NOT_PENDING)):
-                knots = get(own.knots, side) + (channel.term if is_ready else np.nan)
+                knots = get(own.knots, side) + (channel.term if has_shape else np.nan)
                 put(event.samples[kind], side, knots)
             if kind == 0:
                 event.ties = min(own.ties, 2 * own.lately)
-            if kind == _LASTING:
-                if is_ready and rule.has_range and own.records < own.most_records:
-                    event.range[0], event.range[1] = (
-                        own.least + channel.term,
-                        own.most + channel.term,
-                    )
-                    event.range_spread = own.spread
-            else:
+            if kind != _LASTING:
                 if own.count:
                     offer(event, repeated, channel, own.last, own.last)
                 repeated += 1
             if np.isnan(value) or event.has_changed:
                 continue
             own.weight = (1 - rule.rates[kind]) * own.weight + 1
-            is_tie = own.count > 0 and value == own.last
+            is_tie = is_ready and value == median
             own.ties += (is_tie - own.ties) / own.weight
             own.lately += max(_LATELY, 1 / own.weight) * (is_tie - own.lately)
             own.count, own.last = own.count + 1, value
-            own.records += not own.least <= value <= own.most
-            own.most_records += _RECORDS / own.count
             own.mean += (value - own.mean) / own.weight
             _add(own, atoms[place], value, 1 / own.weight)
             # A large sample moves little with each value.
@@ -234,6 +277,6 @@ def _sample(call: Record) -> None:
             if early >= 0 and early & skipped == 0:
                 _summarise(own, atoms[place])
         if event.has_changed:
+            extent.drift = extent.steps = 0.0
             for own in samples:
                 own.count = own.weight = own.size = own.ties = 0
-                own.records = own.most_records = 0

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from sk_flhsions._engine.core.jit import Record
+from sk_flhsions._engine.core.jit import Record, inline
 from sk_flhsions._engine.core.memory import first, view
 from sk_flhsions._engine.core.storage import record
 from sk_flhsions._engine.forecast.runtime.events import EVENT, SCREENED
@@ -25,6 +25,7 @@ CONSTANTS = {
     "rate": Tuned(0.04, 0.005, 0.2),
     "stillness": 4,
 }
+_WARINESS = 1.2  # long runs are few, and so their usual length is less sure
 _LEAST_COUNT = 8  # of values, before their spread means anything
 
 RULE = np.dtype([*fields(CONSTANTS), ("channel", "i8")])
@@ -51,37 +52,45 @@ def stage(room: Room, rule: Tree, channel: int) -> Stage:
     )
 
 
+@inline
+def has_changed(
+    watch: Record, value: float, level: float, given: float, rule: Record
+) -> bool:
+    """Take in a value and the level after it. ``given`` is y, whose runs are counted."""
+    if given != watch.last:
+        watch.runs, watch.squares = watch.runs + watch.run, watch.squares + watch.run**2
+        watch.longest = max(watch.longest, watch.run)
+    watch.run, watch.last = (watch.run + 1) * (given == watch.last), given
+    usual = watch.squares / (watch.runs + 1)  # the run in which a typical repeat lies
+    limit = max(rule.stillness * usual**_WARINESS, 2 * watch.longest) + rule.patience
+    has_stopped = watch.run == int(limit) and watch.count >= watch.run + _LEAST_COUNT
+    levels = watch.levels
+    move = max(min(level, value) - levels.high, levels.low - max(level, value))
+    is_outside = watch.count >= _LEAST_COUNT and move > rule.size * watch.spread
+    watch.waited = (watch.waited + 1) * is_outside
+    is_confirmed = has_stopped or watch.waited >= rule.patience
+    if is_confirmed:
+        watch.count = levels.count = watch.waited = 0
+    if watch.waited == 0:
+        watch.count += 1
+        rate = max(rule.rate, 1 / watch.count)
+        watch.mean += rate * (value - watch.mean)
+        away = (value - watch.mean) * math.sqrt(rate)
+        watch.spread = math.hypot(watch.spread * math.sqrt(1 - rate), away)
+        widen(levels, level)
+    return is_confirmed
+
+
 def _watch(call: Record) -> None:
     rule, watch = first(call.settings, RULE), first(call.arrays[0], WATCH)
     for event in view(call.events, EVENT):
-        value, belief = event.channels[rule.channel].value, event.belief
+        value, given = (
+            event.channels[rule.channel].value,
+            event.channels[SCREENED].value,
+        )
         if np.isnan(value):
-            belief.calm = watch.count
-            continue
-        given = event.channels[SCREENED].value
-        if given != watch.last:
-            watch.runs, watch.squares = (
-                watch.runs + watch.run,
-                watch.squares + watch.run**2,
+            event.belief.calm = watch.count
+        else:
+            event.has_changed = has_changed(
+                watch, value, event.belief.level, given, rule
             )
-            watch.longest = max(watch.longest, watch.run)
-        watch.run, watch.last = (watch.run + 1) * (given == watch.last), given
-        usual = watch.squares / (
-            watch.runs + 1
-        )  # the run in which a typical repeat lies
-        limit = max(rule.stillness * usual, 2 * watch.longest) + rule.patience
-        has_stopped = watch.run == int(limit)
-        move = max(belief.level - watch.levels.high, watch.levels.low - belief.level)
-        is_outside = watch.count >= _LEAST_COUNT and move > rule.size * watch.spread
-        watch.waited = (watch.waited + 1) * is_outside
-        has_stopped &= watch.count >= watch.run + _LEAST_COUNT
-        if watch.waited >= rule.patience or has_stopped:
-            event.has_changed = 1
-            watch.count = watch.levels.count = watch.waited = 0
-        if watch.waited == 0:
-            watch.count += 1
-            rate = max(rule.rate, 1 / watch.count)
-            watch.mean += rate * (value - watch.mean)
-            away = (value - watch.mean) * math.sqrt(rate)
-            watch.spread = math.hypot(watch.spread * math.sqrt(1 - rate), away)
-            widen(watch.levels, belief.level)

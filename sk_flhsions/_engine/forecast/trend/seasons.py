@@ -23,6 +23,8 @@ from sk_flhsions._engine.core.lanes import (
     SINGLE_ROW,
     WIDTH,
     Lanes,
+    absolute,
+    exceeds,
     exp,
     get,
     least,
@@ -179,7 +181,10 @@ def _weigh(
     shrunk = whole * _kept(phase, rule)
     error = gap - total(get(cycle.weights, 0) * whole + get(cycle.weights, 1) * shrunk)
     if phase.count:
-        unit = 1 / update_scale(cycle.scale, abs(error), rule.scale_rate)
+        most = (
+            1.5 * rule.outlier * cycle.scale.recent if cycle.scale.count > 3 else np.inf
+        )
+        unit = 1 / update_scale(cycle.scale, min(abs(error), most), rule.scale_rate)
         for copy in range(2):
             errors = (gap - (shrunk if copy else whole)) * unit
             score = get(cycle.score, copy) * (1 - rule.forgetting / period) + 1e-100
@@ -235,6 +240,10 @@ def _learn(
     gaps = maximum(gaps * units, _by_form(-_MOST, -1.0))
     gaps = _near(minimum(gaps, _by_form(_MOST, period - 1.0)), centre, limits)
     index, rates = load(phase.index), maximum(load(rule.rates), 1 / phase.count)
+    # A lone gap far from the other two teaches nothing.
+    rates *= 1 - exceeds(absolute(own - centre), 2 * limits) * np.float64(
+        phase.count > 2
+    )
     store(phase.index, _near(index + rates * (gaps - index), centre, limits) + 1e-30)
 
 
@@ -289,6 +298,7 @@ def _observe(
             ):  # amounts learnt at the old level are now far too large
                 put(cycle.score, copy, (1 - load(_IS_SHARE)) * rule.cap)
             _reweigh(cycle, rule)
+        cycle.scale.count = 0.0
         cycle.first, cycle.filled, missing = value, 0, 0
     for time in range(event.elapsed - missing, event.elapsed + 1):
         place, own = time % period, (phase + time - event.elapsed) % period

@@ -39,7 +39,7 @@ def _places(event: Record, head: Record) -> tuple[int, int]:
     date, year = date_of(event), int(event.year)
     day = _DAY_OF_MONTH[date]
     # The clock counts days from 1970, so its parity tells a leap day from the 28th.
-    if date == _FEBRUARY_END and year % 4 == 0 and (event.clock - year // 4) % 2 == 0:
+    if date == _FEBRUARY_END and year % 4 == 0 and (event.clock - year // 4) % 2:
         day = 27
     return day, _END + 1 + (date - head.first_date) % _DAYS
 

@@ -16,6 +16,7 @@ from sk_flhsions._engine.forecast.members.context.features import (
 from sk_flhsions._engine.forecast.members.context.newton import TARGETS
 from sk_flhsions._engine.forecast.periods import Period, cycle
 from sk_flhsions._engine.forecast.runtime.tuning import Tree, Tuned, fields
+from sk_flhsions._engine.forecast.trend import change
 from sk_flhsions._limits import MAX_REGRESSORS
 from sk_flhsions._typing import Records
 
@@ -61,6 +62,7 @@ _MOST_PERIODS = 4  # that have harmonics
 RULE = np.dtype(
     [
         *fields(CONSTANTS),
+        ("change", fields(change.CONSTANTS)),
         ("harmonics", "i8", (_MOST_PERIODS,)),
         ("lingering", "f8", (2,)),  # the rates of a column's means
         ("calendar", "i8"),  # features before those of the columns
@@ -76,7 +78,9 @@ RULE = np.dtype(
 HEAD = np.dtype(
     [
         ("model", newton.MODEL),
+        ("watch", change.WATCH),
         ("count", "f8"),
+        ("settled", "f8"),  # values since the last change
         ("size", "f8"),  # the mean of |y|
         ("peak", "f8"),  # the largest
         ("first_date", "i8"),
@@ -115,6 +119,7 @@ def design(
     shared = np.multiply(rule["priors"][:3], max(numbers, 1) ** -rule["sharing"])
     own = {
         "span": rule["span"] * steps,
+        "change": tuple(rule["change"].values()),
         "memory": rule["memory"] * steps,
         "priors": [*shared, *rule["priors"][3:]],
     }

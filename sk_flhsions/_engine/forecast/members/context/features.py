@@ -42,6 +42,8 @@ COLUMN = np.dtype(
         ("was_wild", "i8"),
         ("means", "f8", (2,)),  # the quick and the slow one, which make effects linger
         ("leads", "f8", (2,)),  # of those over the last value, in units
+        ("products", "f8"),  # of the quick mean and the value, about the slow mean
+        ("squares", "f8"),
         ("sums", "f8", (2, 2)),  # of each lead times the residual, and times itself
     ]
 )
@@ -167,12 +169,7 @@ def _fill_flag(
     """Write a category's features, and say whether it is new. NaN is unknown."""
     (model, vectors, _), found = learner, 0
     for place in range(rule.calendar, model.size):
-        if keys[place].column == column + 1 and np.isnan(code):
-            row[place], row[place + 1] = (
-                vectors[USUAL, place],
-                vectors[USUAL, place + 1],
-            )
-        elif keys[place].column == column + 1 and keys[place].code == code:
+        if keys[place].column == column + 1 and keys[place].code == code:
             found = place
     is_new = not found and not np.isnan(code)
     if is_new and learns and _has_room(learner, 2, rule):
@@ -180,6 +177,11 @@ def _fill_flag(
         keys[found].code, keys[found].column = code, column + 1
         for place in range(2):
             newton.enrol(learner, rule.priors[3 - 2 * place])
+    if np.isnan(code) or (is_new and rule.kinds[column] == CATEGORY):
+        for place in range(rule.calendar, model.size):  # it is like the recent mix
+            if keys[place].column == column + 1:
+                for own in range(place, place + 2):
+                    row[own] = vectors[USUAL, own] * (not found)
     if found:
         row[found], row[found + 1] = 1.0, row[PROFILE]
     return is_new
@@ -226,11 +228,16 @@ def fill_columns(
                 ):
                     row[own] = learner[1][USUAL, own]
         elif column.unit:
-            _linger(means, value, steps - 1, rule)
+            # Steps that were skipped are like this one as far as the column persists.
+            kept = min(max(column.products / (column.squares + 1e-300), 0.0), 1.0)
+            _linger(means, means[1] + kept * (value - means[1]), steps - 1, rule)
             _fill_number(row, column, value, means, rule)
         for which in range(2 * learns):
             lead = (means[which] - value) / column.unit
             column.leads[which] = lead if np.isfinite(lead) else 0.0
+        if learns:
+            column.products += (column.leads[1] - column.leads[0]) * column.leads[1]
+            column.squares += column.leads[1] ** 2
         if not np.isnan(value):
             _linger(means, value, 1, rule)
         if learns:

@@ -56,6 +56,7 @@ from sk_flhsions._engine.forecast.runtime.events import (
 from sk_flhsions._engine.forecast.runtime.ledger import SLOTS
 from sk_flhsions._engine.forecast.runtime.stage import FLOAT, Room, Stage
 from sk_flhsions._engine.forecast.runtime.tuning import Tree
+from sk_flhsions._engine.forecast.trend import change
 from sk_flhsions._typing import Floats, Records
 
 _PAIR = "f8", (TARGETS,)
@@ -219,12 +220,12 @@ def _learn_errors(
     fit: Record, head: Record, event: Record, entries: Records, rule: Record
 ) -> None:
     """Score the two forecasts, and give their error to the row's day and date."""
-    value, rate = event.channels[SCREENED].value, max(1 / head.count, rule.scale_rate)
+    value, rate = event.channels[SCREENED].value, max(1 / head.settled, rule.scale_rate)
     most = 10 * abs(value - fit.dated - fit.forecasts[PLAIN]) + head.size
     for target in range(TARGETS):
         loss = min(abs(value - fit.dated - fit.forecasts[target]), most)
         head.losses[target] += rate * (loss - head.losses[target])
-    if len(entries) and head.size > 0 and head.count > rule.span:
+    if len(entries) and head.size > 0 and head.settled > rule.span:
         carried = (
             regression.persistence(head) * head.residuals[PLAIN] * (event.horizon == 1)
         )
@@ -308,7 +309,14 @@ def _use_context(call: Record) -> None:
             continue
 
         _report(fit, head, event, assumed, rule)
-        if head.count:
+        # The trend's signal comes later, so this applies its rule to the values.
+        rest = event.channels[SURE].value
+        if change.has_changed(head.watch, rest, rest, rest, rule.change):
+            regression.restart(head, learner)
+            for entry in entries:
+                entry.count = entry.mean = entry.squares = 0.0
+            fit.leverage = newton.gain_of(learner, row, gain)
+        if head.settled:
             _learn_errors(fit, head, event, entries, rule)
         head.has_log &= value >= -rule.floor * head.size
         regression.targets_of(head, vectors, value - fit.dated, fit.targets, rule)

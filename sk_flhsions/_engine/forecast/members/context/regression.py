@@ -20,6 +20,7 @@ from sk_flhsions._engine.forecast.members.context.features import (
 from sk_flhsions._engine.forecast.members.context.newton import TARGETS, USUAL, Learner
 from sk_flhsions._typing import Floats
 
+_VAGUE = 1e4  # the variance of a level that is not known
 MOST_LOG = 6.0  # of a factor
 _DEVIATION = 1.25  # a normal error's standard deviation, over its mean size
 
@@ -27,11 +28,20 @@ _DEVIATION = 1.25  # a normal error's standard deviation, over its mean size
 @inline
 def start(learner: Learner, rule: Record) -> None:
     """Enrol the level and the calendar's features."""
-    newton.enrol(learner, 1e4)
+    newton.enrol(learner, _VAGUE)
     newton.enrol(learner, rule.priors[4])
     for count in rule.harmonics:
         for place in range(2 * count):
             newton.enrol(learner, rule.priors[4] / (place // 2 + 1))
+
+
+@inline
+def restart(head: Record, learner: Learner) -> None:
+    """Forget the level and the size of the errors, but not the effects."""
+    learner[2][LEVEL, LEVEL] += _VAGUE
+    head.settled = head.products = 0.0
+    for target in range(TARGETS):
+        head.scales[target].count = 0.0
 
 
 @inline
@@ -60,9 +70,9 @@ def targets_of(
     head: Record, vectors: Floats, value: float, targets: Floats, rule: Record
 ) -> None:
     """Count a value, and write the two targets."""
-    head.count += 1
+    head.count, head.settled = head.count + 1, head.settled + 1
     before = head.size
-    head.size += max(1 / head.count, 1 / rule.memory) * (abs(value) - head.size)
+    head.size += max(1 / head.settled, 1 / rule.memory) * (abs(value) - head.size)
     head.peak = max(head.peak, abs(value))
     targets[PLAIN], targets[LOG] = value, 0.0
     if head.has_log and head.size > 0:
