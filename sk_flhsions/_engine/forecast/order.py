@@ -125,7 +125,11 @@ class Builder:
         for name in ["last value"] + ["last period"] * phased + ["drift"]:
             self.register(name, channel)
         self.stages["samples"] = samples.stage(
-            self.room, self.rules["samples"], channel, self.samples[0]
+            self.room,
+            self.rules["samples"],
+            self.plan.degree > 0,
+            channel,
+            self.samples[0],
         )
 
     def blend_members(self, name: str, source: int, **wiring: float) -> None:

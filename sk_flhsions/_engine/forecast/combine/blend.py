@@ -81,7 +81,7 @@ CONSTANTS = {
         "margin": Tuned(1.1, 1, 3),
         "veto": Tuned(4, 0.3, 10),
         "slack": Tuned(0.1, 0, 2),
-        "maturity": 1,
+        "maturity": Tuned(300, 30, 3000),
         "patience": Tuned(0.6, 0.3, 1),
         "most_failure": Tuned(15, 2, 100),
     },
@@ -122,7 +122,6 @@ CONSTANTS = {
     "shared": {
         "smoothing": Tuned(0.515, 0.05, 2),  # error where |error|'s slope is a half
         "shock": Tuned(3, 2, 4),
-        "lift": 1,
         "quiet": 1,
         "calm": 10,
         "reach": Tuned(6.59, 1, 20),
@@ -344,7 +343,11 @@ def _score(
         put(spreads, place, spread)
         put(scores, place, regret / spread)
         lowest = min(lowest, least(get(scores, place)))
-    lift = rule.lift * max(-rule.most_lead - lowest, 0.0) + 1e-25
+    # On a long series a clear leader pushes the others back, and is not held at the limit.
+    lift = (
+        size.count / (size.count + rule.maturity) * max(-rule.most_lead - lowest, 0.0)
+        + 1e-25
+    )
     for place in range(index * rule.blocks, (index + 1) * rule.blocks):
         put(
             scores,

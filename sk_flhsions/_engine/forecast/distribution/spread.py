@@ -37,7 +37,6 @@ from sk_flhsions._engine.core.lanes import (
     minimum,
     otherwise,
     put,
-    repeat,
     store,
     total,
 )

@@ -63,6 +63,7 @@ RULE = np.dtype(
         ("periods", "i8", (SAMPLES,)),
         ("starts", "i8", (SAMPLES,)),
         ("has_range", "i8"),  # not with regressors, which can take y anywhere
+        ("has_drift", "i8"),
         ("channel", "i8"),
         ("lane", "i8"),  # of the first sample; the last values follow them all
     ]
@@ -102,7 +103,7 @@ def phased(periods: tuple[Period, ...]) -> list[int]:
     return kept[:1] + kept[1:][-1:]
 
 
-def stage(room: Room, rule: Tree, channel: int, lane: int) -> Stage:
+def stage(room: Room, rule: Tree, has_drift: bool, channel: int, lane: int) -> Stage:
     """Return the stage whose offers start at ``lane``."""
     which = phased(room.periods)
     starts = np.cumsum([0, 1, 1, *(room.periods[k].phases for k in which)])
@@ -110,6 +111,7 @@ def stage(room: Room, rule: Tree, channel: int, lane: int) -> Stage:
         RULE,
         **rule,
         count=_PHASED + len(which),
+        has_drift=has_drift,
         has_range=not room.width,
         channel=channel,
         lane=lane,
@@ -231,7 +233,7 @@ def _sample(call: Record) -> None:
     for event in view(call.events, EVENT):
         channel = event.channels[rule.channel]
         value, repeated = channel.value, rule.lane + rule.count
-        if samples[_LASTING].count > 1:
+        if rule.has_drift and samples[_LASTING].count >= _SHAPED:
             onward = samples[0].last + extent.drift * event.horizon
             offer(event, rule.lane + 2 * rule.count - 1, channel, onward, onward)
         if samples[_LASTING].count and not np.isnan(value):

@@ -138,7 +138,11 @@ def drive(
                 event.is_reading, event.features.length = times[row, READING], width
                 start = row * numbers.shape[1] + FEATURES
                 event.features.address = np.int64(numbers.ctypes.data) + 8 * start
-                if row > job.start and np.isnan(numbers[row - 1, OBSERVED]):
+                if (
+                    row > job.start
+                    and np.isnan(value)
+                    and np.isnan(numbers[row - 1, OBSERVED])
+                ):
                     event.follows = max(event.time - times[row - 1, TIME], 0)
                 row += 1
 

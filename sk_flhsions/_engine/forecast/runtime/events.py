@@ -46,7 +46,7 @@ EVENT = np.dtype(
         ("slot", "i8"),  # of the ledger, if it is a pending forecast
         ("matured", "i8"),  # one bit for each slot that this event's value scores
         ("is_reading", "i8"),  # whether it asks for the trend, without seasons
-        ("follows", "i8"),  # steps since the row before, if that only asked
+        ("follows", "i8"),  # steps since the row before, if both only ask
         ("has_changed", "i8"),  # whether this value confirms a large change
         ("clock", "i8"),  # the time by the wall clock
         ("beat", "i8"),  # the time by which seasons go: see clock.py

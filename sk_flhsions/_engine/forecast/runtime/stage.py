@@ -16,7 +16,7 @@ from sk_flhsions._engine.core.memory import SPAN
 from sk_flhsions._engine.forecast.periods import Period
 
 MOST_ARRAYS = 8
-SCRATCH = 1024
+SCRATCH = 2048
 FLOAT, SINGLE = np.dtype("f8"), np.dtype("f4")
 CALL = np.dtype(
     [

@@ -16,11 +16,9 @@ import math
 import numpy as np
 
 from sk_flhsions._engine.core.jit import Record, inline
-from sk_flhsions._engine.core.memory import view
 from sk_flhsions._engine.forecast.members.context import newton
 from sk_flhsions._engine.forecast.members.context.newton import USUAL, Learner
 from sk_flhsions._engine.forecast.runtime.screen import RANGE, widen
-from sk_flhsions._engine.forecast.runtime.stage import FLOAT
 from sk_flhsions._typing import Floats, Ints, Records
 
 LEVEL, PROFILE, HARMONICS = range(3)
@@ -41,10 +39,9 @@ COLUMN = np.dtype(
         ("sizes", "i4", (3,)),
         ("was_wild", "i8"),
         ("means", "f8", (2,)),  # the quick and the slow one, which make effects linger
-        ("leads", "f8", (2,)),  # of those over the last value, in units
         ("products", "f8"),  # of the quick mean and the value, about the slow mean
         ("squares", "f8"),
-        ("sums", "f8", (2, 2)),  # of each lead times the residual, and times itself
+        ("sums", "f8", (2, 2)),  # of each mean's lead times the residual, and itself
     ]
 )
 # A category's code and column, kept at its first feature.
@@ -84,7 +81,7 @@ def _is_glitch(column: Record, value: float) -> bool:
 
 
 @inline
-def _admit(learner: Learner, column: Record, value: float, rule: Record) -> None:
+def _admit_number(learner: Learner, column: Record, value: float, rule: Record) -> None:
     """Give a column the features that its new value calls for, and rescale them."""
     seen, starts, sizes = column.range, column.starts, column.sizes
     if seen.count == 0:
@@ -157,98 +154,124 @@ def _fill_number(
 
 
 @inline
-def _fill_flag(
-    row: Floats,
-    learner: Learner,
-    keys: Records,
-    column: int,
-    code: float,
-    learns: bool,
-    rule: Record,
-) -> bool:
-    """Write a category's features, and say whether it is new. NaN is unknown."""
-    (model, vectors, _), found = learner, 0
-    for place in range(rule.calendar, model.size):
+def _find(learner: Learner, keys: Records, column: int, code: float) -> int:
+    """Return a category's first feature, or 0."""
+    for place in range(learner[0].size):
         if keys[place].column == column + 1 and keys[place].code == code:
-            found = place
-    is_new = not found and not np.isnan(code)
-    if is_new and learns and _has_room(learner, 2, rule):
-        found = model.size
-        keys[found].code, keys[found].column = code, column + 1
-        for place in range(2):
-            newton.enrol(learner, rule.priors[3 - 2 * place])
-    if np.isnan(code) or (is_new and rule.kinds[column] == CATEGORY):
-        for place in range(rule.calendar, model.size):  # it is like the recent mix
-            if keys[place].column == column + 1:
-                for own in range(place, place + 2):
-                    row[own] = vectors[USUAL, own] * (not found)
-    if found:
-        row[found], row[found + 1] = 1.0, row[PROFILE]
-    return is_new
+            return place
+    return 0
+
+
+@inline
+def _codes(kind: int, value: float) -> int:
+    """Return how many flags a value raises: a holiday also has the shared one."""
+    return 1 if kind == CATEGORY or np.isnan(value) else 2 * (value != 0)
+
+
+@inline
+def _fill_flags(
+    row: Floats, learner: Learner, keys: Records, column: int, value: float, kind: int
+) -> int:
+    """Write a category's features, and return how many of its flags are new."""
+    new = 0
+    for shared in range(_codes(kind, value)):
+        found = _find(learner, keys, column, _SHARED if shared else value)
+        new += not found and not np.isnan(value)
+        if found:
+            row[found], row[found + 1] = 1.0, row[PROFILE]
+        elif kind == CATEGORY or np.isnan(value):  # it is like the recent mix
+            for place in range(1, learner[0].size):
+                if column + 1 in (keys[place].column, keys[place - 1].column):
+                    row[place] = learner[1][USUAL, place]
+    return new
 
 
 @inline
 def fill_columns(
     row: Floats,
+    given: Floats,
     event: Record,
     learner: Learner,
     columns: Records,
     keys: Records,
     carried: Floats,
-    learns: bool,
     rule: Record,
 ) -> tuple[float, int]:
     """Write the columns' features. Return the share unknown, and how many are new.
 
-    ``carried`` holds the columns' means through a run of asks.
+    ``carried`` gets each column's means after this row. An ask that follows
+    another goes on from them.
     """
-    given, missing, new = view(event.features, FLOAT), 0, 0
+    missing = new = 0
     for place in range(len(columns)):
-        column, kind = columns[place], rule.kinds[place]
-        value = given[place] if len(given) else np.nan
+        column, kind, value = columns[place], rule.kinds[place], given[place]
         missing += np.isnan(value)
         if kind != NUMBER:
-            for shared in range(1 if kind == CATEGORY else 2 * (value != 0)):
-                code = _SHARED if shared and not np.isnan(value) else value
-                new += _fill_flag(row, learner, keys, place, code, learns, rule)
+            new += _fill_flags(row, learner, keys, place, value, kind)
             continue
         new += column.unit == 0 and abs(value - column.first) > 0
-        if learns and not np.isnan(value):
-            if _is_glitch(column, value):
-                value = np.nan
-            else:
-                _admit(learner, column, value, rule)
         means, steps = carried[2 * place :], event.follows
-        if learns or not steps:
+        if not steps:
             means[0], means[1], steps = column.means[0], column.means[1], event.horizon
         if np.isnan(value):  # it gets its recent mean features
             for group in range(len(column.starts)):
-                for own in range(
-                    column.starts[group], column.starts[group] + column.sizes[group]
-                ):
+                start = column.starts[group]
+                for own in range(start, start + column.sizes[group]):
                     row[own] = learner[1][USUAL, own]
         elif column.unit:
             # Steps that were skipped are like this one as far as the column persists.
             kept = min(max(column.products / (column.squares + 1e-300), 0.0), 1.0)
             _linger(means, means[1] + kept * (value - means[1]), steps - 1, rule)
             _fill_number(row, column, value, means, rule)
-        for which in range(2 * learns):
-            lead = (means[which] - value) / column.unit
-            column.leads[which] = lead if np.isfinite(lead) else 0.0
-        if learns:
-            column.products += (column.leads[1] - column.leads[0]) * column.leads[1]
-            column.squares += column.leads[1] ** 2
-        if not np.isnan(value):
             _linger(means, value, 1, rule)
-        if learns:
-            column.means[0], column.means[1] = means[0], means[1]
-    return missing / max(len(columns), 1), new
+    return missing / len(columns), new
 
 
 @inline
-def test_lingering(columns: Records, surprise: float, noise: float) -> None:
-    """Add a residual to each column's score test of its past values."""
-    for column in columns:
+def admit(
+    given: Floats, learner: Learner, columns: Records, keys: Records, rule: Record
+) -> bool:
+    """Add the features that a row calls for, and blank its glitches. Say if any did."""
+    size, has_moved = learner[0].size, False
+    for place in range(len(columns)):
+        column, kind, value = columns[place], rule.kinds[place], given[place]
+        if np.isnan(value):
+            continue
+        if kind == NUMBER:
+            unit = column.unit
+            if _is_glitch(column, value):
+                given[place], has_moved = np.nan, True
+            else:
+                _admit_number(learner, column, value, rule)
+            has_moved |= column.unit != unit
+            continue
+        for shared in range(_codes(kind, value)):
+            code = _SHARED if shared else value
+            if not _find(learner, keys, place, code) and _has_room(learner, 2, rule):
+                key = keys[learner[0].size]
+                key.code, key.column = code, place + 1
+                for own in range(2):
+                    newton.enrol(learner, rule.priors[3 - 2 * own])
+    return has_moved or learner[0].size != size
+
+
+@inline
+def advance(
+    given: Floats, columns: Records, carried: Floats, surprise: float, noise: float
+) -> None:
+    """Keep each column's means, and add a residual to the score test of its past."""
+    for place in range(len(columns)):
+        column, value = columns[place], given[place]
+        if np.isnan(value) or not column.unit:
+            continue
+        quick, slow = (
+            (column.means[0] - value) / column.unit,
+            (column.means[1] - value) / column.unit,
+        )
+        column.products += (slow - quick) * slow
+        column.squares += slow * slow
         for which in range(2):
-            column.sums[which, 0] += column.leads[which] * surprise
-            column.sums[which, 1] += column.leads[which] ** 2 * noise
+            lead = slow if which else quick
+            column.sums[which, 0] += lead * surprise
+            column.sums[which, 1] += lead * lead * noise
+            column.means[which] = carried[2 * place + which]

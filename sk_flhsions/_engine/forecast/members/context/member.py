@@ -38,7 +38,12 @@ from sk_flhsions._engine.forecast.members.context.features import (
     NUMBER,
     PROFILE,
 )
-from sk_flhsions._engine.forecast.members.context.newton import TARGETS, USUAL, VECTORS
+from sk_flhsions._engine.forecast.members.context.newton import (
+    TARGETS,
+    USUAL,
+    VECTORS,
+    Learner,
+)
 from sk_flhsions._engine.forecast.members.context.regression import MOST_LOG, from_log
 from sk_flhsions._engine.forecast.periods import PERIOD, phase_of
 from sk_flhsions._engine.forecast.runtime.events import (
@@ -233,6 +238,29 @@ def _learn_errors(
         dates.learn(entries, event, head, error, rule)
 
 
+@inline
+def _fill(
+    row: Floats,
+    own: Floats,
+    given: Floats,
+    event: Record,
+    learner: Learner,
+    columns: Records,
+    keys: Records,
+    carried: Floats,
+    rule: Record,
+) -> tuple[float, int]:
+    """Do what ``features.fill_columns`` does, and copy that part of the row to ``own``."""
+    for place in range(rule.calendar, learner[0].size):
+        row[place] = 0.0
+    found = features.fill_columns(
+        row, given, event, learner, columns, keys, carried, rule
+    )
+    for place in range(rule.calendar, learner[0].size):
+        own[place] = row[place]
+    return found
+
+
 def _use_context(call: Record) -> None:
     rule, head = first(call.settings, RULE), first(call.arrays[0], HEAD)
     room, periods = call.arrays[2].length, view(call.periods, PERIOD)
@@ -253,6 +281,7 @@ def _use_context(call: Record) -> None:
         work[1],
         work[2],
     )  # ``own`` is the columns' part of ``row``
+    given = carried[2 * len(columns) :]
     for event in view(call.events, EVENT):
         value, is_pending = event.channels[SCREENED].value, event.slot != NOT_PENDING
         learns = not np.isnan(value)
@@ -274,12 +303,13 @@ def _use_context(call: Record) -> None:
         fit.anomaly = fit.sure = fit.dated = fit.leverage = missing = 0.0
         has_columns, new = len(columns) > 0 and not is_pending, 0
         if has_columns:
-            missing, new = features.fill_columns(
-                row, event, learner, columns, keys, carried, learns, rule
+            known = view(event.features, FLOAT)
+            for place in range(len(columns)):
+                given[place] = known[place] if len(known) else np.nan
+            missing, new = _fill(
+                row, own, given, event, learner, columns, keys, carried, rule
             )
         size = head.model.size
-        for place in range(rule.calendar, size):
-            own[place] = row[place]
         for target in range(TARGETS * (len(columns) > 0)):
             anchor, coefficients = head.anchors[target], vectors[target]
             effect = recent = newton.dot(coefficients, vectors[USUAL], size) - anchor
@@ -311,10 +341,16 @@ def _use_context(call: Record) -> None:
         _report(fit, head, event, assumed, rule)
         # The trend's signal comes later, so this applies its rule to the values.
         rest = event.channels[SURE].value
+        is_stale = has_columns and features.admit(given, learner, columns, keys, rule)
+        if is_stale:
+            _fill(row, own, given, event, learner, columns, keys, carried, rule)
+            size = head.model.size
         if change.has_changed(head.watch, rest, rest, rest, rule.change):
             regression.restart(head, learner)
             for entry in entries:
                 entry.count = entry.mean = entry.squares = 0.0
+            is_stale = True
+        if is_stale:
             fit.leverage = newton.gain_of(learner, row, gain)
         if head.settled:
             _learn_errors(fit, head, event, entries, rule)
@@ -334,7 +370,9 @@ def _use_context(call: Record) -> None:
                     event.horizon,
                     rule,
                 )
-                features.test_lingering(columns, head.surprise, noise * head.squares)
+                features.advance(
+                    given, columns, carried, head.surprise, noise * head.squares
+                )
         phase.count += 1
         if rule.period >= 0:
             regression.learn_profile(
