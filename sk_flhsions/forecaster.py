@@ -453,8 +453,6 @@ class FLHSIONSForecaster(Versioned, Readings):
         return attributes
 
     def _from_saved(self, saved: dict[str, Any]) -> dict[str, Any]:
-        saved.setdefault("holidays", None)
-        saved.setdefault("revision_window", 0)
         if "_form" in saved:
             saved["_form"] = Form(**saved["_form"])
         if "_library" in saved:

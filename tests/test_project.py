@@ -29,6 +29,8 @@ ALLOWED = {
     "_forecasting": BELOW_ENGINE | {"_engine", "_inputs", "_forecasting"},
     # A migration makes the present saved form, which has the calendars' own part.
     "_saving/format_1": SHARED | {"_inputs"},
+    # This one also runs the engine, to relearn a history.
+    "_saving/format_2": SHARED | {"_engine", "_inputs", "_forecasting"},
 }
 WITH_TABLES = {"_inputs", "_forecasting", "_saving/format_1"}
 

@@ -8,6 +8,7 @@ hold the series' histories end to end. A pool that runs from Python is under
 ``series`` that have one, its ``steps``, and the states, numbered in that order.
 """
 
+import re
 from collections import defaultdict
 from typing import Any
 
@@ -30,8 +31,15 @@ from sk_flhsions._forecasting.repeats import with_repeats
 from sk_flhsions._forecasting.runs import ends, spans
 from sk_flhsions._inputs.calendars import Timeline, pack_grids, unpack_grids
 from sk_flhsions._inputs.holidays import Holidays
-from sk_flhsions._saving.arrays import Arrays, flatten, section
+from sk_flhsions._saving.arrays import Arrays, flatten, refuse_unknown, section
 from sk_flhsions._typing import Ints
+
+_NAMES = """owners rows seen filled cutoff grids grids.odd constants/names
+    constants/values history.lengths history.steps history.values history.features
+    checkpoint.series checkpoint.steps"""
+_STATES = re.compile(
+    r"(checkpoint\.)?(\d+|pools)/"
+)  # which are checked as they are read
 
 
 def export_panel(panel: Panel) -> dict[str, Any]:
@@ -78,10 +86,13 @@ def restore_panel(saved: dict[str, Any]) -> Panel:
         engine.restore_constants(arrays),
         Library.restore(section(arrays, "library")),
     )
-    holidays = None if saved.get("holidays") is None else Holidays(saved["holidays"])
+    library = flatten({"library": model.library.export()})
+    names = {name for name in arrays if not _STATES.match(name)}
+    refuse_unknown(names - library.keys() - set(_NAMES.split()))
+    holidays = None if saved["holidays"] is None else Holidays(saved["holidays"])
     shared = saved["sp"], saved["keep_history"], saved["regressors"]
     panel = Panel(
-        Setup(model, *shared, holidays, saved.get("revision_window", 0)),
+        Setup(model, *shared, holidays, saved["revision_window"]),
         Registry.of(saved["keys"], saved["columns"], arrays["owners"]),
         Timeline.from_plain(saved["timeline"]),
         Pages([]),
@@ -139,13 +150,17 @@ def _restore_states(model: Model, arrays: Arrays, count: int) -> list[State]:
 def _pools(model: Model, arrays: Arrays, count: int) -> list[Pool] | None:
     blank = model.blank(()).pool
     if blank is None:
+        refuse_unknown([name for name in arrays if name.startswith("pools/")])
         return None
     own: dict[int, Arrays] = defaultdict(dict)
     for key, array in arrays.items():
         if key.startswith("pools/"):
             _, series, name = key.split("/", 2)
             own[int(series)][name] = array
-    return [blank.restored(own[series]) for series in range(count)]
+    pools = [blank.restored(own[series]) for series in range(count)]
+    for number, given in own.items():
+        refuse_unknown(given.keys() - pools[number].export().keys())
+    return pools
 
 
 def _filled(batch: Batch, past: Rows) -> Ints:

@@ -2,15 +2,16 @@
 
 A model pickles as its public class and a dict: its arguments, a format version, labels,
 and flat mappings from names to plain arrays. A name that is absent stands for a blank
-part, so adding a part needs no migration. ``format_1`` reads the first release's form.
+part, so adding a part needs no migration. ``format_1`` turns the first release's form
+into the second's, and ``format_2`` turns that into today's.
 """
 
 from collections.abc import Callable
 from types import FunctionType
 from typing import Any, ClassVar, TypeVar
 
-from sk_flhsions._saving import format_1
-from sk_flhsions._saving.arrays import owned
+from sk_flhsions._saving import format_1, format_2
+from sk_flhsions._saving.arrays import owned, refuse_unknown
 
 FORMAT_VERSION = 3
 _Class = TypeVar("_Class", bound=type)
@@ -23,7 +24,7 @@ class Versioned:
     pickle's buffers or a mapped file.
     """
 
-    _KIND: ClassVar[str]  # names the module of ``format_1`` that upgrades this class
+    _KIND: ClassVar[str]  # names the module that upgrades this class, in each format
 
     def _to_saved(self, attributes: dict[str, Any]) -> dict[str, Any]:
         """Replace the private objects in a copy of ``vars(self)`` with plain data."""
@@ -43,8 +44,16 @@ class Versioned:
         check_version(f"This {type(self).__name__}", version)
         if version == 1:
             saved = format_1.upgrade(self._KIND, saved)
+        if version <= 2:
+            saved = format_2.upgrade(self._KIND, saved)
         restore = getattr(super(), "__setstate__", self.__dict__.update)
         restore(self._from_saved(owned(saved)))
+        for key in saved.keys() & {
+            "arrays",
+            "_arrays",
+        }:  # the forecaster checks its own
+            if version < FORMAT_VERSION:
+                refuse_unknown(saved[key].keys() - self.__getstate__()[key].keys())
 
 
 def check_version(subject: str, version: int) -> None:

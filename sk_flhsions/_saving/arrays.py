@@ -1,6 +1,6 @@
 """Flat mappings from dotted names to plain arrays, and the ways to and from them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from copy import deepcopy
 from typing import Any, TypeAlias
 
@@ -36,6 +36,15 @@ def section(arrays: Mapping[str, NDArray[Any]], name: str) -> Arrays:
     return {
         k.removeprefix(prefix): a for k, a in arrays.items() if k.startswith(prefix)
     }
+
+
+def refuse_unknown(names: Collection[str], what: str = "arrays") -> None:
+    """Refuse a saved model that has any such parts, so that none is lost in silence."""
+    if names:
+        raise ValueError(
+            f"The saved model has {what} that this sk_flhsions cannot place: "
+            f"{', '.join(sorted(names)[:5])}. It is damaged, or from a later release."
+        )
 
 
 def records(

@@ -20,6 +20,7 @@ from sk_flhsions._engine.forecast.periods import Period
 from sk_flhsions._engine.forecast.runtime.state import Layout, State
 from sk_flhsions._engine.forecast.runtime.tuning import Constants
 from sk_flhsions._engine.forecast.theory.own_pool import Pool
+from sk_flhsions._saving.arrays import refuse_unknown
 
 Arrays = dict[str, NDArray[Any]]
 _BYTES_AT_ONCE = 2**25
@@ -47,18 +48,10 @@ def restore_constants(arrays: Mapping[str, NDArray[Any]]) -> Constants:
     """Return the constants in ``arrays``. One that is absent is today's."""
     names = arrays["constants/names"].tobytes().decode().splitlines()
     constants = defaults()
-    _refuse_unknown(set(names) - set(constants), "constants")
+    refuse_unknown(set(names) - set(constants), "constants")
     return constants | dict(
         zip(names, arrays["constants/values"].tolist(), strict=True)
     )
-
-
-def _refuse_unknown(names: set[str], what: str) -> None:
-    if names:
-        raise ValueError(
-            f"The saved model has {what} that this sk_flhsions cannot place: "
-            f"{', '.join(sorted(names)[:5])}. It is damaged, or from a later release."
-        )
 
 
 def export_states(states: Sequence[State]) -> Arrays:
@@ -135,7 +128,7 @@ def _filled(
             if saved.shape[2:] == array.shape[2:] and not saved[:, room:].any():
                 array[:, : saved.shape[1]] = saved[:, :room]
                 unread.remove(group + name)
-    _refuse_unknown(unread, "arrays")
+    refuse_unknown(unread, "arrays")
     return stack
 
 

@@ -1,7 +1,7 @@
 """Format 1, which the first release wrote. Nothing outside this folder knows it.
 
 Its pickles hold private objects. ``names`` lets them load as inert stand-ins. Each kind
-of model has a module whose ``upgrade`` turns its old attributes into the saved form.
+of model has a module whose ``upgrade`` turns its old attributes into format 2's form.
 """
 
 from importlib import import_module
@@ -15,5 +15,5 @@ install()
 
 
 def upgrade(kind: str, attributes: dict[str, Any]) -> dict[str, Any]:
-    """Return the present saved form of a model that was pickled in format 1."""
+    """Return format 2's form of a model that was pickled in format 1."""
     return import_module(f"{__name__}.{kind}").upgrade(attributes)

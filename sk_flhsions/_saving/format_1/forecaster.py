@@ -25,7 +25,7 @@ def upgrade(attributes: dict[str, Any]) -> dict[str, Any]:
 
 
 def upgrade_panel(panel: Any) -> dict[str, Any]:
-    """Return what ``export_panel`` gives for an old panel."""
+    """Return an old panel in format 2's form."""
     model, registry, tallies = panel.model, panel.registry, panel.tallies
     timeline = upgrade_timeline(panel.timeline)
     timeline, grids = upgrade_grids(timeline, panel.grids, tallies["vague"])

@@ -1,7 +1,7 @@
 """The forecaster's stages and constants, from format 1.
 
 Each old stage kept arrays with a row for each series. They are given the names of
-today's stages, as one group of series. The stages that are new start blank.
+format 2's stages, as one group of series. The stages that are new start blank.
 """
 
 from typing import Any
