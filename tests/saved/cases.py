@@ -198,6 +198,38 @@ class Dask(Series):
         return forecasts.sort_values([*self.ids, "time"])["forecast"].to_numpy()
 
 
+class Weather(Series):
+    """X has a column of text, one of whose values first comes after the save."""
+
+    @property
+    def features(self):
+        sky = np.where(X[:, 1] > 0.3, "rain", np.where(T % 47 == 46, "snow", "sun"))
+        return pd.DataFrame({"x": X[:, 0], "sky": sky}, self.times)
+
+
+class Revised(Series):
+    """An update also changes the three values before its own."""
+
+    def teach(self, model, rows):
+        if not rows.start:
+            return super().teach(model, rows)
+        again = self.rows(slice(rows.start - 3, rows.start)) + 0.2
+        return model.update(pd.concat([again, self.rows(rows)]))
+
+
+class Long(Series):
+    def teach(self, model, rows):
+        learn = model.update if model.is_fitted else model.fit
+        return learn(self.rows(rows).rename("y").reset_index())
+
+    def ask(self, model):
+        return model.predict(STEPS)["y"].to_numpy()
+
+
+class DaskWeather(Weather, Dask):
+    pass
+
+
 def pretrained():
     return Forecaster(sp=4, keep_history=False).pretrain(pair(DAYS).to_frame())
 
@@ -214,6 +246,13 @@ HIERARCHY = {"ids": ("region", "shop"), "shards": 4, **RAGGED}
 CLASSES = {"edges": (0.35, 0.6), "labels": (3, 5, 8)}
 HOLIDAYS = pd.offsets.CustomBusinessDay(holidays=["2024-04-01", "2024-05-01"])
 DAILY = dates("2023-12-20", "D")
+FEASTS = {
+    "2023-12-25": "Christmas",
+    "2024-01-01": "New Year",
+    "2024-01-29": "Carnival",
+    "2024-02-12": "Carnival",
+}
+HOURS_LATER = dates("2024-03-27 05:00", "h", tz=ZoneInfo("Europe/Paris"))  # at row 93
 
 CASES = {
     "forecaster": Series(of(Forecaster, sp=4, bounds=(-1, None)), **PAIR),
@@ -289,4 +328,26 @@ CASES = {
     "sparse": Series(of(Forecaster, sp=7, bounds=(0, None)), 90, 2, DAILY, sparse),
     "pretrained": Series(pretrained, 3, 2),
     "dask_pretrained": Dask(pretrained, 3, 2, layout=pair, shards=2),
+    "theory_in_full": Series(
+        of(Forecaster, sp=(4, 24), **BOUNDED, **LIGHT), 90, 2, HOURS_LATER, ragged, 2
+    ),
+    "learner_light": Series(
+        of(Forecaster, sp=4, bounds=(-3, 3), base_learner=VAW(), **LIGHT),
+        since=2,
+        **PAIR,
+    ),
+    "long_light": Series(of(Forecaster, sp=4, **LIGHT), 130, 2, layout=pair),
+    "long_light_x": Series(of(Forecaster, bounds=(-3, 5), **LIGHT), 130, 2, **PAIR),
+    "sparse_light": Series(
+        of(Forecaster, sp=7, bounds=(0, None), **LIGHT), 130, 2, DAILY, sparse
+    ),
+    "feasts": Series(of(Forecaster, sp=7, holidays=FEASTS), 40, 3, DAILY),
+    "categories": Weather(of(Forecaster, sp=4, **LIGHT), since=3),
+    "revisions": Revised(of(Forecaster, sp=4, revision_window=5, **LIGHT), 90, 3),
+    "long_table": Long(of(Forecaster, sp=4), since=3, layout=pair),
+    "dask_in_full": DaskWeather(
+        of(Forecaster, sp=7, holidays=FEASTS, revision_window=5),
+        *(40, 3, DAILY, pair, 2),
+        shards=2,
+    ),
 }

@@ -2,14 +2,18 @@
 
 Use the oldest supported dependencies, whose pickles the newer ones can read. The files
 of a released format must never change. ``format_1_more`` is such a folder too: the
-first release wrote it, for the cases that ``format_1`` lacks.
+first release wrote it, for the cases that ``format_1`` lacks. The second wrote
+``format_2_more``. Until a format is released, ``--replace`` writes its files afresh.
 
 ``predictions.json`` has what each case predicts as loaded, and after more rows.
+``format_1_in_0.2.0.json`` has the same for the files of format 1, as 0.2.0 opened them.
 """
 
+import argparse
 import gzip
 import json
 import pickle
+import shutil
 from pathlib import Path
 
 import dask
@@ -63,13 +67,20 @@ def predictions(path):
 
 
 def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--replace", action="store_true", help="for an unreleased format"
+    )
+    if parser.parse_args().replace:
+        for folder in HERE.glob(f"format_{FORMAT_VERSION}*/"):
+            shutil.rmtree(folder)
     done = set(map(case_of, saved_files(FORMAT_VERSION)))
     folder = HERE / f"format_{FORMAT_VERSION}{'_more' if done else ''}"
     folder.mkdir()
     for name, case in CASES.items():
         if name not in done and case.since <= FORMAT_VERSION:
             save(name, folder)
-    results = {case_of(path): predictions(path) for path in saved_files(FORMAT_VERSION)}
+    results = {case_of(path): predictions(path) for path in sorted(folder.iterdir())}
     (folder / "predictions.json").write_text(json.dumps(results) + "\n")
 
 

@@ -1,12 +1,46 @@
-"""Ways to look into a pickle, to copy a model, and to interrupt a call."""
+"""Ways to resume a saved file, look into a pickle, copy a model and interrupt it."""
 
 import copy
 import io
 import itertools
+import json
 import pickle
 import sys
+import warnings
 
 import joblib
+import numpy as np
+
+from tests.saved.cases import CASES
+from tests.saved.make import HERE, case_of, load
+
+
+def file_name(path):
+    return f"{path.parent.name}-{path.name}"
+
+
+def recorded(version, path):
+    """Return what the release that saved a file predicted from it."""
+    results = {}
+    for file in HERE.glob(f"format_{version}*/predictions.json"):
+        results |= json.loads(file.read_text())
+    return results[case_of(path)]
+
+
+def resume(path):
+    """Return a file's predictions as loaded, and after saving again and more rows."""
+    case, model = CASES[case_of(path)], load(path)
+    loaded = np.ravel(case.ask(model))
+    assert not private_names(model)
+    model = pickle.loads(pickle.dumps(model))
+    np.testing.assert_array_equal(np.ravel(case.ask(model)), loaded)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", UserWarning)
+        return loaded, np.ravel(case.ask(case.teach(model, case.rest)))
+
+
+def assert_close(result, expected):
+    np.testing.assert_allclose(np.ravel(result), np.ravel(expected), atol=1e-7)
 
 
 def private_names(value):

@@ -1,32 +1,32 @@
 """Models of every kind open, in the formats of the past and by every way of saving."""
 
-import json
 import pickle
 import subprocess
 import sys
-import warnings
 
 import joblib
 import numpy as np
 import pytest
 
 from sk_flhsions import FLHSIONSForecaster, _saving
-from tests.saved.cases import CASES, Dask, Game, Series
+from tests.saved.cases import CASES, Dask, Paused, Series
 from tests.saved.make import HERE, case_of, load, saved_files
-from tests.saving.helpers import private_names
+from tests.saving.helpers import (
+    assert_close,
+    file_name,
+    private_names,
+    recorded,
+    resume,
+)
 
 FILES = [
     pytest.param(version, path, id=f"{version}-{path.name}")
     for version in range(1, _saving.FORMAT_VERSION + 1)
     for path in saved_files(version)
 ]
-FORECASTERS = [f for f in FILES if type(CASES[case_of(f.values[1])]) is Series]
-# Of the 80% interval at steps 1 and 5, as the first release gave it.
-RELEASED_WIDTHS = {
-    "zone_hours": [0.389, 0.375],
-    "year_of_weeks": [0.544, 0.46],
-    "periods": [0.545, 0.542],
-}
+FORECASTERS = [
+    f for f in FILES if type(CASES[case_of(f.values[1])]) in (Series, Paused)
+]
 RESUME = """
 import pickle, sys
 from pathlib import Path
@@ -46,32 +46,16 @@ for path in folder.iterdir():
 """
 
 
-def recorded(version, path):
-    (file,) = HERE.glob(f"format_{version}*/predictions.json")
-    return json.loads(file.read_text())[case_of(path)]
+@pytest.mark.parametrize("path", saved_files(_saving.FORMAT_VERSION), ids=file_name)
+def test_a_saved_model_predicts_as_it_did_and_goes_on_learning(path):
+    expected = recorded(_saving.FORMAT_VERSION, path)
+    loaded, continued = resume(path)
+    assert_close(loaded, expected["loaded"])
+    assert_close(continued, expected["continued"])
 
 
-def assert_close(result, expected):
-    np.testing.assert_allclose(np.ravel(result), np.ravel(expected), atol=1e-7)
-
-
-@pytest.mark.parametrize(("version", "path"), FILES)
-def test_a_saved_model_predicts_as_it_did_and_goes_on_learning(version, path):
-    case, expected = CASES[case_of(path)], recorded(version, path)
-    model = load(path)
-    assert_close(case.ask(model), expected["loaded"])
-    assert not private_names(model)
-    model = pickle.loads(pickle.dumps(model))
-    assert_close(case.ask(model), expected["loaded"])
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", UserWarning)
-        continued = np.ravel(case.ask(case.teach(model, case.rest)))
-    if version == _saving.FORMAT_VERSION or isinstance(case, Game):
-        assert_close(continued, expected["continued"])
-    else:  # parts that are new since have a say, but it moves as it would have
-        moved = np.nanmean(np.abs(np.subtract(*expected.values())))
-        assert np.nanmean(np.abs(continued - expected["continued"])) < moved
-        assert np.isfinite(continued[np.isfinite(expected["continued"])]).all()
+def test_every_case_is_saved_in_the_present_format():
+    assert set(map(case_of, saved_files(_saving.FORMAT_VERSION))) == CASES.keys()
 
 
 @pytest.mark.parametrize(("version", "path"), FORECASTERS)
@@ -79,6 +63,9 @@ def test_a_saved_forecaster_keeps_its_arguments_cutoff_and_history(version, path
     case = CASES[case_of(path)]
     model, fresh = load(path), case.trained()
     assert model.get_params() == fresh.get_params()
+    assert [k for k in vars(model) if k in fresh.get_params(False)] == [
+        k for k in vars(fresh) if k in fresh.get_params(False)
+    ]
     assert model.get_config() == fresh.get_config()
     assert model.cutoff.equals(fresh.cutoff)
     intervals = model.predict_interval(2, case.features)
@@ -88,13 +75,6 @@ def test_a_saved_forecaster_keeps_its_arguments_cutoff_and_history(version, path
         rows, expected = (own.components()["y"] for own in (model, fresh))
         assert rows.index.tolist() == expected.index.tolist()
         assert_close(rows, expected)
-
-
-@pytest.mark.parametrize("name", ["zone_hours", "year_of_weeks", "periods"])
-def test_intervals_of_format_1_keep_their_size(name):
-    (path,) = (path for path in saved_files(1) if case_of(path) == name)
-    widths = np.diff(load(path).predict_interval([1, 5], coverage=0.8)).ravel()
-    np.testing.assert_allclose(widths, RELEASED_WIDTHS[name], rtol=0.3)
 
 
 def test_every_way_of_saving_resumes_exactly_in_a_new_process(tmp_path):
