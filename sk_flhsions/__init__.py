@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from sk_flhsions.online import FLHSIONS
     from sk_flhsions.regressor import FLHSIONSRegressor
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "FLHSIONS",
     "FLHSIONSClassifier",
