@@ -15,12 +15,12 @@ from sk_flhsions import FLHSIONSForecaster
 FLHSIONSForecaster(sp={sp}).fit(pandas.Series(numpy.arange(50.0))).predict_interval(3)
 print(time.perf_counter() - start)
 """
-STATE_SIZE = """
-import pickle, numpy, pandas
-from sk_flhsions import FLHSIONSForecaster
-index = pandas.MultiIndex.from_product([range(500), range(400)])
-y = pandas.DataFrame({"y": numpy.random.default_rng(0).poisson(5, len(index))}, index)
-print(len(pickle.dumps(FLHSIONSForecaster(sp=7, keep_history=False).fit(y))) / 500)
+# The package is imported first, so that only it is the other checkout's.
+CALL = """
+import sys, sk_flhsions
+sys.path.insert(0, {root!r})
+from benchmarks import {module}
+print(*{module}.{call})
 """
 # The peak that getrusage reports starts at the parent's, so Linux's own is read. Freed
 # memory is first given back, or a small run would reuse it and seem to need less.
@@ -57,11 +57,17 @@ def run(code: str, checkout: Path = CHECKOUT, **variables: str) -> list[float]:
     return list(map(float, output.split()))
 
 
-def first_forecast(sp: int, checkout: Path = CHECKOUT) -> list[float]:
+def call(module: str, call: str, checkout: Path, **variables: str) -> list[float]:
+    """Return the numbers that a benchmark's function gives with that checkout."""
+    code = CALL.format(root=str(CHECKOUT.resolve()), module=module, call=call)
+    return run(code, checkout, **variables)
+
+
+def first_forecast(sp: int) -> list[float]:
     """Return the seconds to a first interval, with an empty cache and a warm one."""
     with tempfile.TemporaryDirectory() as cache:
         code = FIRST_FORECAST.format(sp=sp)
-        return [run(code, checkout, NUMBA_CACHE_DIR=cache)[0] for _ in range(2)]
+        return [run(code, NUMBA_CACHE_DIR=cache)[0] for _ in range(2)]
 
 
 def cost(

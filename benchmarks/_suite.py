@@ -14,6 +14,12 @@ from sk_flhsions import FLHSIONSForecaster
 LEVELS = np.arange(1, 10) / 10
 MEDIAN = 4
 NOISE_COLUMNS = 10
+# A task's own holidays, and those of a country that has few in common with them.
+HOLIDAYS = {
+    "births_daily": ("US", "JP"),
+    "diners_daily": ("JP", "US"),
+    "victoria_daily": ("AU-VIC", "JP"),
+}
 
 
 class Scores(NamedTuple):
@@ -29,6 +35,7 @@ class Task:
     y: pd.Series
     X: pd.DataFrame | None
     sp: tuple[int, ...] | str
+    holidays: str | None = None
 
     @classmethod
     def read(cls, published: pd.Series) -> Self:
@@ -52,6 +59,10 @@ class Task:
         noise = np.random.default_rng(0).normal(size=(len(self.y), NOISE_COLUMNS))
         return replace(self, X=pd.DataFrame(noise, self.y.index).add_prefix("noise"))
 
+    def with_holidays(self, is_wrong: bool = False) -> Self | None:
+        codes = HOLIDAYS.get(self.published.name)
+        return codes and replace(self, X=None, holidays=codes[is_wrong])
+
     def windows(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Yield two masks of rows for each window: those before it, and its own."""
         left = self.y.groupby(level=0).cumcount(ascending=False).to_numpy()
@@ -61,7 +72,7 @@ class Task:
 
 
 def read_tasks() -> pd.DataFrame:
-    """Return both lists. ``use`` is "first" for ``tasks.csv``, else "tune" or "check"."""
+    """Return both lists. ``use`` is "tune", "check", or "first" in ``tasks.csv``."""
     first, wider = (
         pd.read_csv(data_folder() / "suite" / name, index_col="task", dtype={"sp": str})
         for name in ("tasks.csv", "wider.csv")
@@ -84,7 +95,8 @@ def forecast(task: Task, make: Make = FLHSIONSForecaster) -> list[np.ndarray]:
         if model is None:
             bounds = None if (task.y[past] < 0).any() else (0, None)
             is_one = isinstance(task.sp, tuple) and len(task.sp) == 1
-            model = make(sp=task.sp[0] if is_one else task.sp, bounds=bounds)
+            named = {"holidays": task.holidays} if task.holidays else {}
+            model = make(sp=task.sp[0] if is_one else task.sp, bounds=bounds, **named)
             model.fit(y[new], X)
         else:
             model.update(y[new], X)
@@ -122,12 +134,3 @@ def score(task: Task, quantiles: list[np.ndarray]) -> Scores:
         float(np.mean(np.abs(errors[scale > 0, MEDIAN]) / scale[scale > 0])),
         float(2 * pinball.mean(axis=1).sum() / np.abs(truth).sum()),
     )
-
-
-def over_reference(task: Task, make: Make = FLHSIONSForecaster) -> Scores:
-    """Return our scores over the reference's. CRPS is NaN where none is published."""
-    mase, crps = score(task, forecast(task, make))
-    reference_mase, reference_crps = task.published[
-        ["reference_mase", "reference_crps"]
-    ]
-    return Scores(mase / reference_mase, crps / reference_crps)

@@ -18,9 +18,10 @@ from benchmarks import _data, _processes
 from benchmarks._peers import peer_forecast
 from benchmarks._protocols import as_panel
 from benchmarks._report import print_table, seconds
-from sk_flhsions import FLHSIONSForecaster
+from sk_flhsions import FLHSIONSForecaster, FLHSIONSRegressor
 
 LEARNT, TIMED = 4000, 2000  # rows, in the loop of one value at a time
+COMPARED = "Array", "Series", "Row", "Step", "Panel"  # with another checkout
 
 
 def walk(n: int) -> pd.Series:
@@ -92,6 +93,15 @@ def threads() -> list:
     return [compare("One thread", one, "Two threads", two)]
 
 
+def our_loop(y: np.ndarray | pd.Series) -> float:
+    model = FLHSIONSForecaster(sp=12).fit(y[:LEARNT], fh=1)
+    inputs = [y[row : row + 1] for row in range(LEARNT, len(y))]
+    start = time.perf_counter()
+    for row in inputs:
+        model.update(row).predict()
+    return (time.perf_counter() - start) / TIMED
+
+
 def one_value() -> list:
     values = walk(LEARNT + TIMED).to_numpy()
     hours = pd.date_range("2024-01-01", periods=len(values), freq="h")
@@ -105,14 +115,6 @@ def one_value() -> list:
         for value in inputs:
             model.learn_one(value)
             model.forecast(1)
-        return (time.perf_counter() - start) / TIMED
-
-    def our_loop(y: np.ndarray | pd.Series) -> float:
-        model = FLHSIONSForecaster(sp=12).fit(y[:LEARNT], fh=1)
-        inputs = [y[row : row + 1] for row in range(LEARNT, len(y))]
-        start = time.perf_counter()
-        for row in inputs:
-            model.update(row).predict()
         return (time.perf_counter() - start) / TIMED
 
     series = pd.Series(values, hours)
@@ -164,16 +166,33 @@ def start_up() -> None:
     print_table(["First forecast", "Empty cache", "Warm cache"], rows)
 
 
+def own_times() -> list[float]:
+    """Return the seconds of each of ``COMPARED``, without the peers."""
+    values = walk(LEARNT + TIMED).to_numpy()
+    hours = pd.date_range("2024-01-01", periods=len(values), freq="h")
+    long, monthly = walk(1_000_000), as_panel(_data.m3()["monthly"])
+    X = np.random.default_rng(0).normal(size=(50_000, 10))
+    y = X.sum(axis=1) + walk(len(X)).to_numpy() / 100
+    return [
+        *(
+            min(our_loop(own) for _ in range(3))
+            for own in (values, pd.Series(values, hours))
+        ),
+        seconds(lambda: FLHSIONSRegressor().progressive_predict(X, y)) / len(X),
+        seconds(lambda: FLHSIONSForecaster().backtest(long, 1)) / len(long),
+        seconds(lambda: FLHSIONSForecaster(sp=12).fit(monthly).predict(18)),
+    ]
+
+
 def against(release: Path) -> None:
     checkouts = _processes.CHECKOUT, release
     rounds = [
-        [_processes.first_forecast(12, own)[0] for own in checkouts] for _ in range(3)
+        [_processes.call("speed", "own_times()", own) for own in checkouts]
+        for _ in range(2)
     ]
-    cold = np.min(rounds, axis=0).tolist()
-    size = [_processes.run(_processes.STATE_SIZE, own)[0] / 1e3 for own in checkouts]
-    measures = {"Cold start, s": cold, "State, kB a series": size}
-    rows = [[name, new, old, new / old] for name, (new, old) in measures.items()]
-    print_table(["Measure", "Now", "The release", "Ratio"], rows)
+    new, old = np.min(rounds, axis=0)
+    rows = zip(COMPARED, new, old, new / old, strict=True)
+    print_table(["Seconds", "Now", "The release", "Ratio"], rows)
 
 
 def scale() -> None:
