@@ -1,37 +1,48 @@
-"""What makes a stage easy to add."""
+"""What makes a member easy to add."""
 
 import numpy as np
+import pytest
 
 from sk_flhsions import FLHSIONSForecaster
+from sk_flhsions._engine.core.lanes import WIDTH
 from sk_flhsions._engine.core.memory import first, view
 from sk_flhsions._engine.forecast import order, saved
 from sk_flhsions._engine.forecast.model import Model
 from sk_flhsions._engine.forecast.rows import Rows
-from sk_flhsions._engine.forecast.runtime.events import EVENT, LAG, MEMBERS, VALUE
+from sk_flhsions._engine.forecast.runtime.events import EVENT, SCREENED, offer
 from sk_flhsions._engine.forecast.runtime.stage import Stage
 
 LAST = np.dtype([("value", "f8")])
+LANE = np.dtype([("lane", "i8")])
 PLAN = order.Blueprint((-np.inf, np.inf), 1, "sions", "aflh", False, 0)
 
 
 def logistic_map(call):
-    last = first(call.arrays[0], LAST)
+    last, lane = first(call.arrays[0], LAST), first(call.settings, LANE).lane
     for event in view(call.events, EVENT):
-        event.forecasts[MEMBERS, LAG] = 3.9 * last.value * (1 - last.value)
-        if not np.isnan(event.values[VALUE]):
-            last.value = event.values[VALUE]
+        channel, forecast = (
+            event.channels[SCREENED],
+            3.9 * last.value * (1 - last.value),
+        )
+        offer(event, lane, channel, forecast, forecast)
+        if not np.isnan(channel.value):
+            last.value = channel.value
 
 
 def with_new_member(monkeypatch):
-    stages = order.point_stages
+    """Register one more member, and return a list that gains its lane."""
+    add_members, lanes = order.add_members, []
 
-    def more_stages(*arguments):
-        for name, stage in stages(*arguments):
-            if name == "mean":
-                yield "map", Stage(logistic_map, np.zeros(0), {"last": (LAST, (1,))})
-            yield name, stage
+    def add_more(model):
+        channel = add_members(model)
+        model.rules["priors"]["map"] = 2, 2, 2
+        lanes.append(model.register("map", SCREENED))
+        settings = np.array(lanes[-1:], LANE)
+        model.stages["map"] = Stage(logistic_map, settings, {"last": (LAST, (1,))})
+        return channel
 
-    monkeypatch.setattr(order, "point_stages", more_stages)
+    monkeypatch.setattr(order, "add_members", add_more)
+    return lanes
 
 
 def chaos(n):
@@ -41,14 +52,19 @@ def chaos(n):
     return np.array(values)
 
 
-def test_a_new_member_earns_its_weight(monkeypatch):
+@pytest.mark.parametrize(
+    ("sp", "width", "block"), [(1, 0, 0), (7, 0, 1), ((3, 7), 1, 2)]
+)
+def test_a_new_member_earns_its_weight_in_any_lane(sp, width, block, monkeypatch):
+    X = np.random.default_rng(0).normal(size=(600, width)) if width else None
+
     def error():
-        table = FLHSIONSForecaster().backtest(chaos(600), 1)[500:]
+        table = FLHSIONSForecaster(sp).backtest(chaos(600), 1, X)[500:]
         return (table["forecast"] - table["y"]).abs().mean()
 
-    before = error()
-    with_new_member(monkeypatch)
+    before, lanes = error(), with_new_member(monkeypatch)
     assert error() < 0.01 < 0.1 < before
+    assert lanes[-1] >= block * WIDTH
 
 
 def test_a_state_saved_without_a_stage_opens_with_it_blank(monkeypatch):

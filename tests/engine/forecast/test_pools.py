@@ -5,11 +5,11 @@ import pytest
 from scipy.special import comb
 
 from sk_flhsions._engine.core.lanes import WIDTH
-from sk_flhsions._engine.forecast import constants, trend
-from sk_flhsions._engine.forecast.runtime.events import POOLS
+from sk_flhsions._engine.forecast.runtime.events import POOLS, SCREENED
+from sk_flhsions._engine.forecast.trend import pools
 from sk_flhsions.aggregators import AFLH, FLH, PAE
 from sk_flhsions.aggregators._lifetimes import SCHEDULES
-from tests.engine.forecast.helpers import room, run
+from tests.engine.forecast.helpers import RULES, room, run
 
 AGGREGATORS = {"aflh": AFLH(1.0), "flh": FLH(1.0), "pae": PAE(1.0)}
 
@@ -22,7 +22,11 @@ def average(experts):
 
 def reference(times, values, recipe, lane, degree, aggregator):
     """Return one pool's forecasts. Lifetimes come from the NumPy layer's aggregator."""
-    setting = {name: recipe[name][0][..., lane] for name in recipe.dtype.names[:-3]}
+    setting = {
+        name: recipe[name][0][..., lane]
+        for name in recipe.dtype.names
+        if recipe.dtype[name].shape
+    }
     start, change = setting["start"][: degree + 1], setting["change"][: degree + 1]
     powers, mixture = np.arange(degree + 1), AGGREGATORS[aggregator].start()
     mean = np.where(powers == 0, values[0], 0.0)
@@ -82,13 +86,10 @@ def reference(times, values, recipe, lane, degree, aggregator):
 
 
 def check_pools(times, values, degree, aggregator):
-    recipe = constants.RECIPE.copy()
-    recipe["schedule"] = SCHEDULES[aggregator]
-    space = room(len(times))
-    events, state = run(
-        space, {"pools": trend.stage(space, degree, recipe)}, values, times
-    )
-    members = events["forecasts"][:, POOLS]
+    space, schedule = room(len(times)), SCHEDULES[aggregator]
+    stage = pools.stage(space, RULES["pools"], degree, schedule, False, SCREENED)
+    events, state = run(space, {"pools": stage}, values, times)
+    members, recipe = events["offers"][:, POOLS, 0], stage.settings
     for lane in range(WIDTH):
         expected = reference(times, values, recipe, lane, degree, aggregator)
         np.testing.assert_allclose(members[1:, lane], expected[1:], 1e-4, 1e-4)
