@@ -101,7 +101,7 @@ def test_a_peak_that_moves_is_relearnt_in_four_weeks(sp):
 def test_a_yearly_shape_is_used_after_a_year_and_a_half(angle, dated):
     truth = 100 + 50 * np.sin(2 * np.pi * np.arange(728) / 365 + angle)
     index = pd.date_range("2022-01-01", periods=728) if dated else None
-    assert distance((7, 365), truth, 180, 3, index) < 4
+    assert distance((7, 365), truth, 180, 3, index) < 2
 
 
 @pytest.mark.parametrize("dated", [True, False])
