@@ -60,22 +60,9 @@ def carry_lags(old: Old, new: New) -> None:
     places = old.time - new.start - np.arange(count)[::-1]
     ring[places % len(ring)] = rows[-count:]
 
-    # Each horizon takes the sums of its two nearest old ones, as a forecast mixes them.
+    # Each horizon is a mix of its two nearest old ones, as a forecast was.
     design, horizons = new.settings("lags"), np.geomspace(1, reach(old.periods), WIDTH)
     logs = np.log(horizons.round().clip(np.arange(1, WIDTH + 1)))
     mix = np.array([np.interp(design["log_horizons"], logs, k) for k in np.eye(WIDTH)])
-    for name in ("lags.head.rows", "lags.head.residuals", "lags.gram"):
-        new[name] = old.get(name, *new[name].shape) @ mix
-    size = len(new["lags.coefficients"]) + 1
-    lower, grams = np.tril_indices(size), np.zeros((size, size, WIDTH))
-    grams[lower] = grams[lower[::-1]] = new["lags.gram"]
-    new["lags.coefficients"] = _solve(grams.T, design["penalties"].T, design["priors"])
-
-
-def _solve(grams: Floats, penalties: Floats, priors: Floats) -> Floats:
-    """Return each lane's ridge coefficients. A gram's last column is the target's."""
-    size = grams.shape[1] - 1
-    penalties, eye = penalties[:, :size, np.newaxis], np.eye(size)
-    systems = grams[:, :size, :size] * (1 + 1e-9 * eye) + penalties * eye
-    sides = grams[:, :size, size:] + penalties * priors[:size, np.newaxis]
-    return np.asarray(np.linalg.solve(systems, sides)[..., 0].T, float)
+    for name in ("head.rows", "head.residuals", "gram", "coefficients"):
+        new[f"lags.{name}"] = old.get(f"lags.{name}", *new[f"lags.{name}"].shape) @ mix

@@ -27,7 +27,7 @@ _CARRIED = f"""
     {_FORM}_pools.pool.{{last,alive,asleep,scales.{_SCALE}}}
     {_FORM}_pools.{{lives.born,lives.last_round,experts,mixture}}
     {{{_FORM}_blend,{_TREND}channels}}.scores.{_SCORE}
-    lags.{{ring,gram,phases.count,phases.mean}}
+    lags.{{ring,gram,coefficients,phases.count,phases.mean}}
     lags.head.{{count,rows,residuals,bias,scale.{_SCALE},errors.{_SCALE}}}
     lags.head.past.{{levels,sums,phases_seen}}
     lags_x.{{ring,head.unit,columns.first,columns.unit}}
@@ -54,9 +54,9 @@ _RETIRED = f"""
     {_TREND}curves.curve.{{count,first_time,first,next_solve,residual,scales.{_SCALE}}}
     {_TREND}{{curves.gram,curves.coefficients,curve_blend.scores.{_SCORE}}}
     {_FORM}_seasons.{{cycles.striking,phases.gap}}
-    {{lags,lags_x}}.{{window,coefficients,head.next_solve}}
+    {{lags,lags_x}}.{{window,head.next_solve}}
     lags.head.unit
-    lags_x.{{gram,phases.count,phases.mean,column_phases.count,column_phases.mean}}
+    lags_x.{{gram,coefficients,{{phases,column_phases}}.{{count,mean}}}}
     lags_x.head.{{count,rows,residuals,bias,scale.{_SCALE},errors.{_SCALE}}}
     lags_x.head.past.{{levels,sums,phases_seen}}
     lags_x.columns.{{count,largest,mean,variance,anomaly}}

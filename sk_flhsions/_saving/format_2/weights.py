@@ -8,9 +8,7 @@ from sk_flhsions._engine.forecast.runtime.events import MEANS
 from sk_flhsions._saving.format_2.series import New, Old
 from sk_flhsions._typing import Floats
 
-_REPLAYED = (
-    0.2  # share of the weights that the replay sets, so that new members have some
-)
+_LEAST_WEIGHT = 1e-4  # of a member that is new; its first score lifts it to the limit
 _DEVIATION = 1.25  # a normal error's standard deviation, over its mean size
 
 
@@ -80,11 +78,7 @@ def carry_blend(old: Old, source: str, weights: Floats, new: New, stage: str) ->
 
     youth = rule["maturity"] / (rule["maturity"] + new[f"{stage}.sizes.count"][0])
     priors = (rule["prior"] + youth * rule["youth"]).ravel()[:count]
-    totals = scores.astype(float)
-    for index in range(1, horizons):
-        totals[index] += rule["borrowing"] * totals[index - 1]
-    replayed = softmax(-totals - priors, axis=1)
-    totals = -np.log(weights + _REPLAYED * (replayed - weights) + 1e-4) - priors
+    totals = -np.log(weights + _LEAST_WEIGHT) - priors
     totals -= np.sum(totals * weights, axis=1, keepdims=True)
     scores[:] = totals
     scores[1:] -= rule["borrowing"] * totals[:-1]
