@@ -33,6 +33,10 @@ def carry_members(old: Old, new: New, names: list[str]) -> None:
                 _share_out(had[:, [lane]] * shares, heir, weights, names)
             else:
                 weights[:, _lane(heir, names)] += had[:, lane]
+        if "lags with X" in names:  # it has seen few rows, so it gets a partner
+            lags, trend = (_lane(f"{own} with X", names) for own in ("lags", "trend"))
+            weights[:, lags] /= 2
+            weights[:, trend] += weights[:, lags]
         carry_blend(old, source, weights, new, stage)
 
 
