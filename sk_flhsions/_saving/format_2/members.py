@@ -3,7 +3,7 @@
 import numpy as np
 
 from sk_flhsions._engine.core.lanes import WIDTH
-from sk_flhsions._saving.format_2.lags import keeps_profiles
+from sk_flhsions._saving.format_2.lags import MOST_COLUMNS, keeps_profiles
 from sk_flhsions._saving.format_2.series import New, Old
 from sk_flhsions._saving.format_2.trend import CURVES, NAIVES, channel_weights
 from sk_flhsions._saving.format_2.weights import carry_blend, member_weights
@@ -20,6 +20,8 @@ def carry_members(old: Old, new: New, names: list[str]) -> None:
     is_absent[:2] = False, is_absent[0]
     if not keeps_profiles(old, new):  # only the trends still know the season of dates
         heirs[2:4] = "trend", "trend with X"
+    if new.layout.room.width > MOST_COLUMNS:  # the lags knew only the linear effect
+        heirs[3] = "linear trend"
     for stage in ("mean", "median"):
         had, source = np.eye(WIDTH)[[0] * horizons], stage
         if old.has(f"{stage}.scores.scale.count"):
