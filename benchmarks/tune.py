@@ -17,11 +17,11 @@ from benchmarks import _objective
 from sk_flhsions._engine.forecast.constants import MODULES, defaults
 from sk_flhsions._engine.forecast.runtime.tuning import Tuned, leaves
 
-MOVE = 0.06  # of a constant's range
+MOVE = 0.1  # of a constant's range
 MOVED = 0.4  # share of the constants that one move changes
 BATCH = 48  # pieces in a round
 MOST_CHANGE = 0.1  # of one piece's loss, so that none decides a round
-THRESHOLD = 1.2  # of the t statistic, so that a constant of no consequence stays
+THRESHOLD = 1.0  # of the t statistic, so that a constant of no consequence stays
 
 _pieces: list[_objective.Piece] = []
 

@@ -69,24 +69,24 @@ from sk_flhsions._typing import Floats, Records
 # maturity: values after which the extra prior against a slow learner has halved.
 CONSTANTS = {
     "pools": {
-        "rate": Tuned(2.91, 0.3, 8),
+        "rate": Tuned(1.1, 0.3, 8),
         "own_share": Tuned(0.493, 0, 1),
         "prior_squares": Tuned(3.83, 0.3, 30),
         "least_square": Tuned(0.00559, 1e-5, 0.2),
         "most_lead": Tuned(3.41, 0.5, 8),
-        "most_lag": Tuned(3.12, 1, 12),
+        "most_lag": Tuned(10, 1, 12),
         "borrowing": Tuned(0.409, 0, 1),
         "forgetting": Tuned(0.000215, 1e-5, 0.1),
-        "recent_rate": Tuned(0.544, 0.1, 1),
+        "recent_rate": Tuned(0.8, 0.1, 1),
         "margin": Tuned(1.1, 1, 3),
-        "veto": Tuned(4, 0.3, 10),
+        "veto": Tuned(5, 0.3, 10),
         "slack": Tuned(0.1, 0, 2),
         "maturity": Tuned(300, 30, 3000),
-        "patience": Tuned(0.6, 0.3, 1),
+        "patience": Tuned(0.7, 0.3, 1),
         "most_failure": Tuned(15, 2, 100),
     },
     "mean": {
-        "rate": Tuned(3, 0.3, 8),
+        "rate": Tuned(1.2, 0.3, 8),
         "own_share": Tuned(0.4, 0, 1),
         "prior_squares": Tuned(3, 0.3, 30),
         "least_square": Tuned(0.015, 1e-4, 0.2),
@@ -103,7 +103,7 @@ CONSTANTS = {
         "most_failure": Tuned(15, 2, 100),
     },
     "median": {
-        "rate": Tuned(2.5, 0.3, 8),
+        "rate": Tuned(1.3, 0.3, 8),
         "own_share": Tuned(0.15, 0, 1),
         "prior_squares": Tuned(3, 0.3, 30),
         "least_square": Tuned(0.015, 1e-4, 0.2),
@@ -123,6 +123,7 @@ CONSTANTS = {
         "smoothing": Tuned(0.515, 0.05, 2),  # error where |error|'s slope is a half
         "shock": Tuned(3, 2, 4),
         "quiet": 1,
+        "ripening": Tuned(1.5, 0, 4),
         "calm": 10,
         "reach": Tuned(6.59, 1, 20),
         "cap": Tuned(11.2, 3, 50),  # of one error, and of one step of the regret
@@ -326,6 +327,8 @@ def _score(
         )
         ** rule.quiet
     )
+    ripeness = size.count / (size.count + rule.maturity * evidence(index))
+    rate = rule.rate * (1 + rule.ripening * ripeness)
     kept, lowest = 1 - weight * rule.forgetting, np.inf
     for block in range(rule.blocks):
         gaps = minimum(maximum((get(offers, block) - blend) * unit, -1e100), 1e100)
@@ -337,17 +340,14 @@ def _score(
         step = minimum(maximum(step, -cap), cap)
         place = index * rule.blocks + block
         spread = get(spreads, place)
-        regret = kept * get(scores, place) * spread + (rule.rate * weight) * step
+        regret = kept * get(scores, place) * spread + (rate * weight) * step
         squares = kept * maximum(spread * spread, rule.prior_squares)
         spread = sqrt(squares + weight * (step * step + rule.least_square))
         put(spreads, place, spread)
         put(scores, place, regret / spread)
         lowest = min(lowest, least(get(scores, place)))
     # On a long series a clear leader pushes the others back, and is not held at the limit.
-    lift = (
-        size.count / (size.count + rule.maturity) * max(-rule.most_lead - lowest, 0.0)
-        + 1e-25
-    )
+    lift = ripeness * max(-rule.most_lead - lowest, 0.0) + 1e-25
     for place in range(index * rule.blocks, (index + 1) * rule.blocks):
         put(
             scores,

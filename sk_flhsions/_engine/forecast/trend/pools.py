@@ -60,7 +60,7 @@ CONSTANTS = {
         "start": 5e4,
         "alertness": 0,
         "hazard": 1,
-        "damping": Tuned(0.0228, 0.001, 0.1),
+        "damping": Tuned(0.008, 0.001, 0.1),
         "prior": Tuned(-0.147, -3, 3),
     },
     "slow level": {
@@ -75,7 +75,7 @@ CONSTANTS = {
         "alertness": 0.05,
         "hazard": 0.3,
         "damping": Tuned(0.0143, 0.002, 0.3),
-        "prior": Tuned(-0.176, -3, 3),
+        "prior": Tuned(-0.5, -3, 3),
     },
     "turning line": {
         "level": Tuned(8.73, 1, 100),
@@ -84,7 +84,7 @@ CONSTANTS = {
         "alertness": 0.1,
         "hazard": 0.1,
         "damping": Tuned(0.00544, 0.002, 0.3),
-        "prior": Tuned(-0.0688, -3, 4),
+        "prior": Tuned(1, -3, 4),
     },
     "jumping line": {
         "level": 100,
@@ -109,7 +109,7 @@ CONSTANTS = {
         "slope": 1,
         "alertness": 0.2,
         "hazard": 5e-4,
-        "prior": Tuned(1.19, -1, 5),
+        "prior": Tuned(3, -1, 5),
     },
     "spike_rate": Tuned(
         7.55e-05, 1e-6, 0.03

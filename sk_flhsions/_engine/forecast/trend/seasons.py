@@ -73,7 +73,7 @@ CONSTANTS = {
     "additive_prior": Tuned(1.71, -2, 4),
     "shrunk_prior": Tuned(0.77, -2, 4),
     "absent_prior": Tuned(-0.153, -2, 4),
-    "rate": Tuned(0.126, 0.03, 1),  # of the score, for a period of 12
+    "rate": Tuned(0.2, 0.03, 1),  # of the score, for a period of 12
     "overlap": Tuned(0.503, 0, 1),  # the rate falls as this power of the period
     "forgetting": Tuned(0.274, 0.02, 0.8),  # of the score, in each period
     "cap": Tuned(13, 3, 40),  # of one loss

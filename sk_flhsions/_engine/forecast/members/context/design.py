@@ -33,10 +33,10 @@ CONSTANTS = {
     "sharing": Tuned(0.5, 0, 1.5),  # the first three fall as this power of the columns
     "firmness": Tuned(1.19, 0.05, 5),  # of a prior variance, against MacKay's rule
     "scepticism": Tuned(0.196, 0.003, 1),  # factor on it, once a feature is well known
-    "span": Tuned(5.7, 1.5, 30),  # of the level, in cycles
+    "span": Tuned(5, 1.5, 30),  # of the level, in cycles
     "memory": Tuned(397, 100, 5000),  # of the coefficients, in cycles
     "fading": Tuned(0.319, 0.01, 2),  # early rows fade as this power of the count
-    "overlap": Tuned(0.805, 0, 1),  # power of the noise's inflation by autocorrelation
+    "overlap": Tuned(0.15, 0, 1),  # power of the noise's inflation by autocorrelation
     "huber": Tuned(1.5, 0.7, 5),  # errors past which a row counts less
     "drift_rate": Tuned(0.143, 0.02, 0.4),
     "drift_limit": Tuned(27.1, 5, 60),  # squared t statistic of a coefficient's steps
