@@ -43,6 +43,7 @@ from sk_flhsions._engine.core.scale import TINY
 from sk_flhsions._engine.core.storage import record
 from sk_flhsions._engine.forecast.runtime.events import (
     BLOCKS,
+    DRASTIC,
     EVENT,
     LINEAR,
     MEANS,
@@ -113,10 +114,10 @@ CONSTANTS = {
         "forgetting": Tuned(0.001, 1e-5, 0.1),
         "recent_rate": Tuned(0.3, 0.05, 1),
         "margin": Tuned(1.3, 1, 3),
-        "veto": Tuned(3, 0.3, 10),
-        "slack": Tuned(0.5, 0, 2),
+        "veto": Tuned(1.5, 0.3, 10),
+        "slack": Tuned(1.1, 0, 2),
         "maturity": Tuned(100, 10, 500),
-        "patience": Tuned(0.6, 0.3, 1),
+        "patience": Tuned(0.5, 0.3, 1),
         "most_failure": Tuned(15, 2, 100),
     },
     "shared": {
@@ -293,7 +294,7 @@ def _average(
     """Add an error to their usual size: a root mean square for the mean."""
     if usual > 0 and count > 3:  # a shock adds little, but a rare sale is no shock
         error = min(error, (rule.shock + _SPARSE * ties * ties) * usual)
-    rate = max(rule.scale_rate, 1 / count)
+    rate = max(rule.scale_rate, 3 / (count + 2))  # the first errors are soon forgotten
     if rule.source == MEANS:
         return math.hypot(usual * math.sqrt(1 - rate), error * math.sqrt(rate))
     return usual + rate * (error - usual)
@@ -476,7 +477,7 @@ def _blend(call: Record) -> None:
         if event.has_changed:  # what was forecast before it says nothing of the future
             for size in sizes:
                 size.count = size.error = size.best = 0.0
-            for place in range(len(scores)):
+            for place in range(len(scores) * (event.has_changed == DRASTIC)):
                 put(scores, place, 0.0)
                 put(spreads, place, 0.0)
             for pending in blends:

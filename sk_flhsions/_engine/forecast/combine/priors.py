@@ -20,7 +20,7 @@ CONSTANTS = {
     "phase": (Tuned(1, -2, 6), Tuned(1, -2, 6), Tuned(3, 0, 12)),
     "last value": (Tuned(4, -2, 8), Tuned(2.5, -2, 8), 0),
     "last period": (Tuned(2.5, -2, 8), Tuned(2, -2, 8), Tuned(3, 0, 12)),
-    "drift": (Tuned(2, -2, 8), Tuned(2, -2, 8), 0),
-    "ties": (Tuned(8, 0, 25), Tuned(13, 0, 25)),
+    "drift": (Tuned(2, -2, 8), Tuned(6, -2, 8), 0),
+    "ties": (Tuned(14, 0, 25), Tuned(13, 0, 25)),
     "library": (0, 0, -3),
 }

@@ -29,6 +29,7 @@ from sk_flhsions._engine.core.storage import record
 from sk_flhsions._engine.forecast.distribution import TAILS
 from sk_flhsions._engine.forecast.periods import PERIOD, Period, phase_of
 from sk_flhsions._engine.forecast.runtime.events import (
+    DRASTIC,
     EVENT,
     NOT_PENDING,
     SAMPLES,
@@ -47,6 +48,7 @@ CONSTANTS = {
         Tuned(0.0151, 0.005, 0.3),
         Tuned(0.0326, 0.005, 0.3),
     ),
+    "outlier": Tuned(2.5, 2, 4),  # in mean distances of all values from their median
     "least_counts": (2, 16, 3, 3),  # values before a sample has an opinion
 }
 ATOMS = 16
@@ -233,10 +235,10 @@ def _sample(call: Record) -> None:
     for event in view(call.events, EVENT):
         channel = event.channels[rule.channel]
         value, repeated = channel.value, rule.lane + rule.count
-        if rule.has_drift and samples[_LASTING].count >= _SHAPED:
+        if rule.has_drift and extent.steps >= _SHAPED:
             onward = samples[0].last + extent.drift * event.horizon
             offer(event, rule.lane + 2 * rule.count - 1, channel, onward, onward)
-        if samples[_LASTING].count and not np.isnan(value):
+        if samples[0].count and not np.isnan(value):
             extent.steps += event.horizon - rule.rates[_LASTING] * extent.steps
             extent.drift += (
                 value - samples[0].last - event.horizon * extent.drift
@@ -261,10 +263,18 @@ def _sample(call: Record) -> None:
             if kind == 0:
                 event.ties = min(own.ties, 2 * own.lately)
             if kind != _LASTING:
-                if own.count:
+                # A value far from its phase's others, such as an outage, is not repeated.
+                most = rule.outlier * samples[_LASTING].spread
+                is_lone = (
+                    kind > 0
+                    and is_ready
+                    and own.ties < _FEW_TIES
+                    and abs(own.last - median) > most
+                )
+                if own.count and not is_lone:
                     offer(event, repeated, channel, own.last, own.last)
                 repeated += 1
-            if np.isnan(value) or event.has_changed:
+            if np.isnan(value):
                 continue
             own.weight = (1 - rule.rates[kind]) * own.weight + 1
             is_tie = is_ready and value == median
@@ -280,5 +290,5 @@ def _sample(call: Record) -> None:
                 _summarise(own, atoms[place])
         if event.has_changed:
             extent.drift = extent.steps = 0.0
-            for own in samples:
+            for own in samples[: len(samples) if event.has_changed == DRASTIC else 1]:
                 own.count = own.weight = own.size = own.ties = 0

@@ -12,6 +12,7 @@ from sk_flhsions._engine.core.memory import SPAN
 
 HORIZONS = 11  # index k scores the horizon 2^k; those past 1,024 steps use the last
 NOT_PENDING = -1
+LARGE, DRASTIC = 1, 2  # changes: see trend/change.py
 BLOCKS = 3  # of lanes for the members: raise it to register more than 24
 SAMPLES = 4  # members that bring quantiles of their own
 # The channels: y itself; without the effects that members/context/ and members/effects.py
@@ -47,7 +48,7 @@ EVENT = np.dtype(
         ("matured", "i8"),  # one bit for each slot that this event's value scores
         ("is_reading", "i8"),  # whether it asks for the trend, without seasons
         ("follows", "i8"),  # steps since the row before, if both only ask
-        ("has_changed", "i8"),  # whether this value confirms a large change
+        ("has_changed", "i8"),  # 0, or how large a change this value confirms
         ("clock", "i8"),  # the time by the wall clock
         ("beat", "i8"),  # the time by which seasons go: see clock.py
         ("year", "f8"),  # with its fraction

@@ -5,6 +5,9 @@ A change is signalled once the experts' level has lain outside the range of all 
 earlier values, by more than ``size`` spreads of the recent values, for ``patience``
 rows. So a flood like earlier floods is no change. A series that stops has changed too,
 however noisy it was: that shows as a run of equal values far longer than any before.
+
+After any change, stages forget the size of their errors and what is recent. After a
+*drastic* one, of many more spreads, they also forget which members were good.
 """
 
 import math
@@ -14,14 +17,15 @@ import numpy as np
 from sk_flhsions._engine.core.jit import Record, inline
 from sk_flhsions._engine.core.memory import first, view
 from sk_flhsions._engine.core.storage import record
-from sk_flhsions._engine.forecast.runtime.events import EVENT, SCREENED
+from sk_flhsions._engine.forecast.runtime.events import DRASTIC, EVENT, LARGE, SCREENED
 from sk_flhsions._engine.forecast.runtime.screen import RANGE, widen
 from sk_flhsions._engine.forecast.runtime.stage import Room, Stage
 from sk_flhsions._engine.forecast.runtime.tuning import Tree, Tuned, fields
 
 CONSTANTS = {
     "patience": 4,
-    "size": Tuned(2, 0.5, 10),
+    "drastic": Tuned(15, 6, 60),
+    "size": Tuned(2.5, 0.5, 10),
     "rate": Tuned(0.04, 0.005, 0.2),
     "stillness": 4,
 }
@@ -55,7 +59,7 @@ def stage(room: Room, rule: Tree, channel: int) -> Stage:
 @inline
 def has_changed(
     watch: Record, value: float, level: float, given: float, rule: Record
-) -> bool:
+) -> int:
     """Take in a value and the level after it. ``given`` is y, whose runs are counted."""
     if given != watch.last:
         watch.runs, watch.squares = watch.runs + watch.run, watch.squares + watch.run**2
@@ -68,6 +72,7 @@ def has_changed(
     move = max(min(level, value) - levels.high, levels.low - max(level, value))
     is_outside = watch.count >= _LEAST_COUNT and move > rule.size * watch.spread
     watch.waited = (watch.waited + 1) * is_outside
+    is_drastic = move > rule.drastic * watch.spread
     is_confirmed = has_stopped or watch.waited >= rule.patience
     if is_confirmed:
         watch.count = levels.count = watch.waited = 0
@@ -78,7 +83,7 @@ def has_changed(
         away = (value - watch.mean) * math.sqrt(rate)
         watch.spread = math.hypot(watch.spread * math.sqrt(1 - rate), away)
         widen(levels, level)
-    return is_confirmed
+    return is_confirmed * (DRASTIC if is_drastic else LARGE)
 
 
 def _watch(call: Record) -> None:

@@ -49,6 +49,7 @@ from sk_flhsions._engine.forecast.periods import PERIOD, phase_of
 from sk_flhsions._engine.forecast.runtime.events import (
     ADDED,
     DATED,
+    DRASTIC,
     EVENT,
     LINEAR,
     NOT_PENDING,
@@ -345,9 +346,10 @@ def _use_context(call: Record) -> None:
         if is_stale:
             _fill(row, own, given, event, learner, columns, keys, carried, rule)
             size = head.model.size
-        if change.has_changed(head.watch, rest, rest, rest, rule.change):
+        changed = change.has_changed(head.watch, rest, rest, rest, rule.change)
+        if changed:
             regression.restart(head, learner)
-            for entry in entries:
+            for entry in entries[: len(entries) * (changed == DRASTIC)]:
                 entry.count = entry.mean = entry.squares = 0.0
             is_stale = True
         if is_stale:

@@ -43,7 +43,7 @@ from sk_flhsions._engine.forecast.members.lags.features import (
     shape,
 )
 from sk_flhsions._engine.forecast.periods import PERIOD
-from sk_flhsions._engine.forecast.runtime.events import EVENT, offer
+from sk_flhsions._engine.forecast.runtime.events import DRASTIC, EVENT, offer
 from sk_flhsions._engine.forecast.runtime.stage import FLOAT, Room, Stage
 from sk_flhsions._engine.forecast.runtime.tuning import Tree
 from sk_flhsions._typing import Floats
@@ -238,7 +238,11 @@ def _regress(call: Record) -> None:
         )
         # Neither a flat start nor what came before a large change says much of the rest.
         was_flat = head.count > design.flat_start and head.scale.count == 0
-        if head.count == 0 or event.has_changed or (was_flat and value != base):
+        if (
+            head.count == 0
+            or event.has_changed == DRASTIC
+            or (was_flat and value != base)
+        ):
             lag_features.forget(head.past, phases, means[: plan.size])
             head.count, head.next_solve = 0, int(rule.least_rows / 2)
             head.scale.count = head.errors.count = head.bias = 0.0
