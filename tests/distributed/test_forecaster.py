@@ -233,10 +233,9 @@ class TestResults:
         assert_same(forecasts, expected)
         alone = FLHSIONSForecaster(sp=12).fit(panel(new)).predict(FH)
         assert np.abs(expected.forecast.to_numpy() - alone.y.to_numpy()).max() > 1
-        for shard in tmp_path.glob("*/shard-*"):
-            assert b"library" not in shard.read_bytes().replace(
-                b"constants/library", b""
-            )
+        shards = [pickle.loads(own.read_bytes()) for own in tmp_path.glob("*/shard-*")]
+        names = {name for shard in shards for name in shard["arrays"]}
+        assert names and not any(name.startswith("library.") for name in names)
 
     def test_late_values_come_after_a_save(self, rows, tmp_path):
         is_late = (rows.time >= 35) & rows.id.isin(NAMES[:5])
