@@ -71,6 +71,10 @@ def carry_blend(old: Old, source: str, weights: Floats, new: New, stage: str) ->
     scores = new[f"{stage}.scores"].reshape(horizons, -1)[:, :count]
     counts = old.get(f"{source}.scores.scale.count", horizons)
     errors = old.get(f"{source}.scores.scale.recent", horizons)
+    # A score is as slow to move as if it had come of all the rows.
+    evidence = counts.clip(max=1 / rule["forgetting"])
+    ratios = (evidence / new[f"{stage}.sizes.count"].clip(1)).clip(1)
+    new[f"{stage}.spreads"].reshape(horizons, -1)[:] *= np.sqrt(ratios)[:, np.newaxis]
     is_better = counts > new[f"{stage}.sizes.count"]
     errors *= _DEVIATION if rule["source"] == MEANS else 1
     new[f"{stage}.sizes.count"][is_better] = counts[is_better]
