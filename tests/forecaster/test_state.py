@@ -199,7 +199,7 @@ def test_ctrl_c_stops_threads_that_run_a_learner_object(monkeypatch):
     def slow_pool(pool, events, bounds):
         if not rows:
             _thread.interrupt_main()
-        rows.append(np.isfinite(events["values"][:, 0]).sum())
+        rows.append(np.isfinite(events["channels"]["value"][:, 0]).sum())
         time.sleep(0.002 * rows[-1])
 
     monkeypatch.setattr(own_pool, "run", slow_pool)

@@ -8,8 +8,10 @@ from sk_flhsions._engine.forecast.runtime.events import MEANS, MEDIANS
 from tests.engine.forecast.helpers import RULES, room, run
 
 NAMES = {MEANS: "mean", MEDIANS: "median"}
-# What is left is the score itself, in units of all errors so far.
-BARE = dict.fromkeys(["veto", "forgetting", "least_square", "scale_rate"], 0)
+# What is left is the score itself, in units of the errors so far.
+BARE = dict.fromkeys(
+    ["veto", "forgetting", "least_square", "scale_rate", "ripening"], 0
+)
 BARE |= dict.fromkeys(["most_lead", "most_lag", "cap", "shock", "reach"], 1e9)
 
 
@@ -39,7 +41,9 @@ def reference(values, offers, priors, source, rule):
             continue
         errors.append(forecast - value)
         power = 2 if source == MEANS else 1
-        unit = np.mean(np.abs(errors) ** power) ** (1 / power)
+        ranks = np.arange(1, time + 1)  # early errors count less
+        unit = np.average(np.abs(errors) ** power, weights=ranks * (ranks + 1))
+        unit **= 1 / power
         error, gaps = errors[-1] / unit, (own - forecast) / unit
         slope = error if source == MEANS else error / (abs(error) + rule["smoothing"])
         excess = (np.abs(error + gaps) ** power - abs(error) ** power) / power
