@@ -137,6 +137,7 @@ class Builder:
         side, priors, entries = int(source == MEDIANS), self.rules["priors"], []
         for lane, (own, channel) in enumerate(self.members):
             ties = priors["ties"][side] * (lane in self.samples)
+            ties *= 1 if side or own == "lasting" else priors["ties"][2]
             entries.append(Entry(priors[own][side], priors[own][2], ties, channel))
         rule = self.rules["blend"][name] | self.rules["blend"]["shared"]
         self.stages[name] = blend.stage(self.room, rule, entries, source, **wiring)

@@ -110,12 +110,12 @@ CONSTANTS = {
         "least_square": Tuned(0.015, 1e-4, 0.2),
         "most_lead": Tuned(1.6, 0.5, 8),
         "most_lag": Tuned(3, 1, 12),
-        "borrowing": Tuned(0.8, 0, 1),
+        "borrowing": Tuned(0.66, 0, 1),
         "forgetting": Tuned(0.001, 1e-5, 0.1),
         "recent_rate": Tuned(0.3, 0.05, 1),
         "margin": Tuned(1.3, 1, 3),
-        "veto": Tuned(1.5, 0.3, 10),
-        "slack": Tuned(1.1, 0, 2),
+        "veto": Tuned(2.5, 0.3, 10),
+        "slack": Tuned(0.9, 0, 2),
         "maturity": Tuned(100, 10, 500),
         "patience": Tuned(0.5, 0.3, 1),
         "most_failure": Tuned(15, 2, 100),
@@ -123,7 +123,6 @@ CONSTANTS = {
     "shared": {
         "smoothing": Tuned(0.515, 0.05, 2),  # error where |error|'s slope is a half
         "shock": Tuned(3, 2, 4),
-        "quiet": 1,
         "ripening": Tuned(1.5, 0, 4),
         "calm": 10,
         "reach": Tuned(6.59, 1, 20),
@@ -305,6 +304,7 @@ def _score(
     scores: Floats,
     spreads: Floats,
     size: Record,
+    nearest: float,
     offers: Floats,
     blend: float,
     value: float,
@@ -316,18 +316,8 @@ def _score(
     error, weight, cap = blend - value, evidence(index), rule.cap
     size.count += 1
     size.error = _average(size.error, abs(error), size.count, ties, rule)
-    unit = 1 / max(size.error, abs(error) / cap, TINY)
+    unit = 1 / max(size.error, nearest, abs(error) / cap, TINY)
     error *= unit
-    weight *= (
-        min(
-            (rule.shock + _SPARSE * ties * ties)
-            * size.error
-            * unit
-            / (abs(error) + 1e-9),
-            1.0,
-        )
-        ** rule.quiet
-    )
     ripeness = size.count / (size.count + rule.maturity * evidence(index))
     rate = rule.rate * (1 + rule.ripening * ripeness)
     kept, lowest = 1 - weight * rule.forgetting, np.inf
@@ -339,11 +329,14 @@ def _score(
         else:
             step = gaps * (error + (0.5 * rule.own_share) * gaps)
         step = minimum(maximum(step, -cap), cap)
+        square = step * step
+        if rule.source == MEANS:  # a run without a rare large value proves little
+            square = maximum(square, minimum(gaps * gaps, cap))
         place = index * rule.blocks + block
         spread = get(spreads, place)
         regret = kept * get(scores, place) * spread + (rate * weight) * step
         squares = kept * maximum(spread * spread, rule.prior_squares)
-        spread = sqrt(squares + weight * (step * step + rule.least_square))
+        spread = sqrt(squares + weight * (square + rule.least_square))
         put(spreads, place, spread)
         put(scores, place, regret / spread)
         lowest = min(lowest, least(get(scores, place)))
@@ -502,7 +495,7 @@ def _blend(call: Record) -> None:
                 _score(
                     scores,
                     spreads,
-                    sizes[index],
+                    sizes[index], sizes[0].error,
                     offers,
                     blend,
                     value,

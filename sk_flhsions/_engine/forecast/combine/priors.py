@@ -21,6 +21,6 @@ CONSTANTS = {
     "last value": (Tuned(4, -2, 8), Tuned(2.5, -2, 8), 0),
     "last period": (Tuned(2.5, -2, 8), Tuned(2, -2, 8), Tuned(3, 0, 12)),
     "drift": (Tuned(2, -2, 8), Tuned(6, -2, 8), 0),
-    "ties": (Tuned(14, 0, 25), Tuned(13, 0, 25)),
+    "ties": (Tuned(11, 0, 25), Tuned(13, 0, 25), Tuned(0.55, 0.3, 0.7)),
     "library": (0, 0, -3),
 }

@@ -216,7 +216,7 @@ def _keep_range(
                 seen.low + channel.term,
                 seen.high + channel.term,
             )
-            event.range_spread = samples[_LASTING].spread
+            event.range_spread = samples[_LASTING].spread * (1 - 2 * extent.ties)
     if not np.isnan(value):
         extent.records += not seen.low <= value <= seen.high
         is_edge = value == seen.low or value == seen.high
@@ -290,5 +290,7 @@ def _sample(call: Record) -> None:
                 _summarise(own, atoms[place])
         if event.has_changed:
             extent.drift = extent.steps = 0.0
+            if event.has_changed == DRASTIC and extent.ties > 1 - _FEW_TIES:  # a launch
+                extent.range.count = extent.records = extent.expected = 0
             for own in samples[: len(samples) if event.has_changed == DRASTIC else 1]:
                 own.count = own.weight = own.size = own.ties = 0

@@ -28,6 +28,7 @@ HEAD = np.dtype([("schedule", SCHEDULE), ("screen", SCREEN)])
 PLAN = np.dtype(
     [
         ("year_step", "f8"),  # the years in a step
+        ("has_seasons", "i8"),
         ("distance", "f8"),  # of the screen, or infinity
         ("screened", "i8", (2,)),  # the floats of the buffer that a glitch could spoil
     ]
@@ -109,7 +110,8 @@ def drive(
                     break
                 value, place = numbers[row, OBSERVED], size
                 own.time, own.clock = times[row, TIME], times[row, CLOCK]
-                own.year, own.value = numbers[row, YEAR], value
+                own.year, own.value = numbers[row, YEAR] * (plan.year_step > 0), value
+                own.clock = own.clock if plan.has_seasons else own.time
                 if not np.isnan(value) and distance < np.inf:
                     features, seen = numbers[row, FEATURES:], screen.range
                     is_new = screening.is_explained(

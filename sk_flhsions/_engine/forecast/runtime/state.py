@@ -57,6 +57,7 @@ class Layout:
         self._plan = record(
             PLAN,
             year_step=1 / years[0] if years else 0.0,
+            has_seasons=bool(room.periods),
             distance=distance,
             screened=(screened[0] // 8, self.size // 8),
         )
