@@ -146,7 +146,9 @@ class Builder:
 def add_members(model: Builder) -> int:
     """Add the default members, the trend first. Return the channel that most read."""
     room, rules, count = model.room, model.rules, len(model.room.periods)
-    channel = SURE if room.width or count else SCREENED
+    # Without X, a regression on the calendar adds nothing to a few whole phases.
+    is_rich = any(own.length >= 24 or own.length % 1 for own in room.periods)
+    channel = SURE if room.width or is_rich else SCREENED
     trend = model.register("trend", channel)
     if channel == SURE:
         model.add_context()

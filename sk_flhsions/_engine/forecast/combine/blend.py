@@ -88,7 +88,7 @@ CONSTANTS = {
     },
     "mean": {
         "rate": Tuned(1.2, 0.3, 8),
-        "own_share": Tuned(0.4, 0, 1),
+        "own_share": Tuned(0.6, 0, 1),
         "prior_squares": Tuned(3, 0.3, 30),
         "least_square": Tuned(0.015, 1e-4, 0.2),
         "most_lead": Tuned(3, 0.5, 8),
@@ -130,7 +130,9 @@ CONSTANTS = {
         "scale_rate": Tuned(0.00928, 0.001, 0.1),
     },
 }
-_LEAST_WEIGHT = 0.004  # is taken from each, so that a clear leader is exact
+_LEAST_WEIGHT = (
+    0.006  # of the leader's is taken from each, so that a clear leader is exact
+)
 _SPARSE = 20.0  # usual errors that one may count as, if nearly all values are equal
 _ABSENT = 1e100  # the prior of a lane that holds no offer
 
@@ -210,7 +212,7 @@ def _weigh(
     ties: float,
     rule: Record,
 ) -> float:
-    """Write the weights at a horizon, and return the error that it can expect."""
+    """Write the weights at a horizon, up to a factor. Return its usual error."""
     index, part = locate(horizon, len(sizes) - 1)
     top, blocks = index + (part > 0), rule.blocks
     while top and sizes[top].count == 0:
@@ -218,7 +220,7 @@ def _weigh(
     part = part or 1.0
     below = sizes[max(top - 1, 0)].error
     usual = max(below + part * (sizes[top].error - below), sizes[0].error)
-    lowest, youth = np.inf, rule.maturity / (rule.maturity + sizes[0].count)
+    lowest, youth = repeat(np.inf), rule.maturity / (rule.maturity + sizes[0].count)
     ties *= youth if rule.source == MEDIANS else 1.0  # a mean is slow to prove itself
     for block in range(blocks):
         score = before = get(scores, block)
@@ -235,29 +237,27 @@ def _weigh(
             rule.ties, block
         )
         put(weights, block, score)
-        lowest = min(lowest, least(score))
-    summed = kept = 0.0
+        lowest = minimum(lowest, score)
+    best = least(lowest)
     for block in range(blocks):
-        put(weights, block, exp(lowest - get(weights, block)))
-        summed += total(get(weights, block))
-    for block in range(blocks):
-        put(weights, block, maximum(get(weights, block) - _LEAST_WEIGHT * summed, 0))
-        kept += total(get(weights, block))
-    for block in range(blocks):
-        put(weights, block, get(weights, block) * (1 / kept))
+        put(weights, block, maximum(exp(best - get(weights, block)) - _LEAST_WEIGHT, 0))
     return usual
 
 
 @inline
-def _mix(weights: Floats, offers: Floats, blocks: int) -> float:
-    """Return the weighted mean. A second pass keeps an agreed value exact."""
-    mean = 0.0
-    for _ in range(2):
-        sums = repeat(0.0)
-        for block in range(blocks):
-            sums += get(weights, block) * (get(offers, block) - mean)
-        mean += total(sums)
-    return mean
+def _mix(weights: Floats, offers: Floats, blocks: int) -> tuple[float, float]:
+    """Normalise the weights. Return the mean, and the offers' mean distance from it."""
+    summed = products = rest = away = repeat(0.0)
+    for block in range(blocks):
+        summed += get(weights, block)
+        products += get(weights, block) * get(offers, block)
+    inverse = 1 / total(summed)
+    mean = total(products) * inverse
+    for block in range(blocks):  # a second pass keeps an agreed value exact
+        own, gaps = get(weights, block) * inverse, get(offers, block) - mean
+        put(weights, block, own)
+        rest, away = rest + own * gaps, away + own * absolute(gaps)
+    return mean + total(rest), total(away)
 
 
 @inline
@@ -407,7 +407,7 @@ def _add_news(
     offers: Floats, weights: Floats, event: Record, index: int, rule: Record
 ) -> float:
     """Move matured offers by what X has added; return how far that moves the blend."""
-    news, moved = event.news[index], 0.0
+    news, moved, summed = event.news[index], 0.0, 0.0
     for block in range(rule.blocks):
         own = get(offers, block)
         move = get(rule.news[SCALED], block) * (news.growth * (own + event.floor))
@@ -415,7 +415,8 @@ def _add_news(
             move += get(rule.news[channel], block) * news.shifts[channel]
         put(offers, block, own + move)
         moved += total(get(weights, block) * move)
-    return moved
+        summed += total(get(weights, block))
+    return moved / summed
 
 
 def _blend(call: Record) -> None:
@@ -440,14 +441,12 @@ def _blend(call: Record) -> None:
         reach = rule.reach * _weigh(
             weights, sizes, scores, failures, event.horizon, event.ties, rule
         )
-        blend = _mix(weights, offers, blocks)
-        dissent = _distance(weights, offers, blend, blocks)
-        if dissent > 0.2 * reach > 0 and rule.source != POOLS:
+        blend, dissent = _mix(weights, offers, blocks)
+        if dissent > 0.2 * reach > TINY and rule.source != POOLS:
             for block in range(blocks):
                 put(work, block, get(offers, block))
             _rein_in(weights, work, reach, blocks)
-            blend = _mix(weights, work, blocks)
-            dissent = _distance(weights, work, blend, blocks)
+            blend, dissent = _mix(weights, work, blocks)
         if rule.source == POOLS:
             offer(event, rule.lane, channel, blend, blend)
         elif rule.source == MEANS:
@@ -495,7 +494,8 @@ def _blend(call: Record) -> None:
                 _score(
                     scores,
                     spreads,
-                    sizes[index], sizes[0].error,
+                    sizes[index],
+                    sizes[0].error,
                     offers,
                     blend,
                     value,

@@ -33,6 +33,7 @@ from sk_flhsions._engine.core.lanes import (
     get,
     lane,
     load,
+    log,
     maximum,
     minimum,
     otherwise,
@@ -183,7 +184,7 @@ def _gains(horizons: Records, horizon: int, rule: Record) -> tuple[Lanes, int, f
             gains += share * (seen.error / load(seen.guides) - gains)
             found = min(max(lane(gains, 0) / lane(below, 0), 1.0), rule.growth)
             growth += rule.inertia * (found - growth)
-    gains = below + part * (gains - below) if part else gains
+    gains = below * exp(part * log(gains / below)) if part else gains
     return gains, top, 1 - part if top > index else 0.0
 
 

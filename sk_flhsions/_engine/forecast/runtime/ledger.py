@@ -14,6 +14,7 @@ from sk_flhsions._engine.forecast.runtime.events import HORIZONS, start_event
 from sk_flhsions._typing import Records
 
 SLOTS = 4  # pending forecasts at one horizon; far ones are sampled
+_PLENTY = 128  # values, after which near horizons need only half as many forecasts
 SCHEDULE = np.dtype(
     [
         ("start", "i8"),
@@ -44,7 +45,7 @@ def _is_due(schedule: Record, index: int) -> bool:
     # The two nearest horizons take turns by the golden ratio, which follows no period.
     # The first needs fewer, since the one-step scores say much the same.
     quarter = (schedule.count * 40503 >> 14) & 3
-    return quarter == 2 if index == 1 else quarter < 2
+    return quarter == 2 if index == 1 else quarter < 1 + (schedule.count < _PLENTY)
 
 
 _EVIDENCE = np.array([(stride(k) / 2**k) ** 0.8 for k in range(HORIZONS)])
@@ -91,5 +92,9 @@ def add_pending(
             ask.year = event.year + horizon * year_step
             schedule.issued[index] += 1
             schedule.next_issue[index] = time + stride(index)
+            if schedule.count >= _PLENTY and index < 5:
+                schedule.next_issue[index] += (
+                    stride(index) - 1 + (schedule.count * 40503 >> 13) % 4
+                )
             schedule.due[ask.slot] = ask.time
     return size

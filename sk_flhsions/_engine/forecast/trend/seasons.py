@@ -290,7 +290,7 @@ def _observe(
     if event.count == 0 or missing >= period or (was_flat and value != cycle.first):
         cycle.first, cycle.filled, missing = value, 0, 0
     if event.has_changed:  # the window's mean would belong to neither side
-        if 2 * abs(value) < abs(
+        if 4 * abs(value) < abs(
             _level(cycle, window, event.elapsed - event.horizon, period)
         ):
             for copy in range(

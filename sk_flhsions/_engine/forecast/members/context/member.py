@@ -10,8 +10,9 @@ members forecast the channels that it writes, which are all without striking dat
   the non-negative garrote, anomaly - limit^2 / anomaly.
 """
 
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -82,6 +83,7 @@ FIT = np.dtype(
         ("leverage", "f8"),
     ]
 )
+_SLIGHT = 0.25  # mean errors, within which a date's effect is none
 _FIT_ROWS = -(-FIT.itemsize // (WIDTH * FLOAT.itemsize))
 
 
@@ -100,7 +102,7 @@ def stage(room: Room, rule: Tree, kinds: Sequence[int], lane: int) -> Stage:
         "dates": (dates.ENTRY, (dates.room_for(room.steps) * has_dates,)),
         "assumed": (FLOAT, ((room.horizons - 1) * SLOTS * bool(kinds), TARGETS)),
     }
-    return Stage(_use_context, settings, arrays)
+    return Stage(_function(bool(kinds)), settings, arrays)
 
 
 @inline
@@ -262,123 +264,146 @@ def _fill(
     return found
 
 
-def _use_context(call: Record) -> None:
-    rule, head = first(call.settings, RULE), first(call.arrays[0], HEAD)
-    room, periods = call.arrays[2].length, view(call.periods, PERIOD)
-    vectors = table(call.arrays[1], FLOAT, (room,))
-    learner = head.model, vectors, table(call.arrays[2], FLOAT, (room,))
-    columns, keys = view(call.arrays[3], COLUMN), view(call.arrays[4], KEY)
-    phases, entries = view(call.arrays[5], PHASE), view(call.arrays[6], dates.ENTRY)
-    assumed, carried = (
-        table(call.arrays[7], FLOAT, (TARGETS,)),
-        view(call.carried, FLOAT),
-    )
-    fit, work = (
-        first(call.scratch, FIT),
-        table(call.scratch, FLOAT, (room,))[_FIT_ROWS:],
-    )
-    row, own, gain = (
-        work[0],
-        work[1],
-        work[2],
-    )  # ``own`` is the columns' part of ``row``
-    given = carried[2 * len(columns) :]
-    for event in view(call.events, EVENT):
-        value, is_pending = event.channels[SCREENED].value, event.slot != NOT_PENDING
-        learns = not np.isnan(value)
-        if learns and head.count == 0:
-            regression.start(learner, rule)
-            head.first_date, head.has_log = dates.date_of(event) - 1, len(periods) > 0
-        for place in range(0, room, WIDTH):
-            store(row[place:], 0.0)
-            store(own[place:], 0.0)
-        phase = phases[phase_of(periods[rule.period], event) if rule.period >= 0 else 0]
-        features.fill_calendar(row, event, periods, rule.harmonics)
-        if head.swing > 0:
-            row[PROFILE] = min(max(phase.shape / head.swing, -4.0), 4.0)
-        for target in range(TARGETS):
-            fit.bases[target] = head.anchors[target] + newton.dot(
-                vectors[target], row, rule.calendar
-            )
-            fit.effects[target] = fit.usuals[target] = 0.0
-        fit.anomaly = fit.sure = fit.dated = fit.leverage = missing = 0.0
-        has_columns, new = len(columns) > 0 and not is_pending, 0
-        if has_columns:
-            known = view(event.features, FLOAT)
-            for place in range(len(columns)):
-                given[place] = known[place] if len(known) else np.nan
-            missing, new = _fill(
-                row, own, given, event, learner, columns, keys, carried, rule
-            )
-        size = head.model.size
-        for target in range(TARGETS * (len(columns) > 0)):
-            anchor, coefficients = head.anchors[target], vectors[target]
-            effect = recent = newton.dot(coefficients, vectors[USUAL], size) - anchor
-            fit.usuals[target] = phase.usual[target] if phase.count else recent
-            if is_pending:
-                assumed[event.slot - SLOTS, target] = recent
-            else:  # unknown columns have their usual effect at this phase
-                effect = newton.dot(coefficients, own, size) - anchor
-                effect += missing * (fit.usuals[target] - recent)
-            fit.effects[target] = effect
-        if learns or has_columns:
-            fit.leverage = newton.gain_of(learner, row, gain)
-        if has_columns and head.count:
-            _assess(fit, head, new, event, rule)
-        plain = fit.fitted = fit.forecasts[PLAIN] = (
-            fit.bases[PLAIN] + fit.effects[PLAIN]
-        )
-        if not is_pending:
-            fit.forecasts[LOG] = from_log(fit.bases[LOG] + fit.effects[LOG], head, rule)
-            fit.fitted += regression.log_share(head) * (fit.forecasts[LOG] - plain)
-            if len(entries) and head.size > 0 and not event.is_reading:
-                fit.dated = _date_unit(fit, head, rule) * dates.effect(
-                    entries, event, head, rule
-                )
-        _publish(fit, head, event, rule)
-        if not learns:
-            continue
+@functools.cache
+def _function(has_columns: bool) -> Callable[[Record], None]:
+    """Return the stage's function. Without columns, their code is not compiled."""
 
-        _report(fit, head, event, assumed, rule)
-        # The trend's signal comes later, so this applies its rule to the values.
-        rest = event.channels[SURE].value
-        is_stale = has_columns and features.admit(given, learner, columns, keys, rule)
-        if is_stale:
-            _fill(row, own, given, event, learner, columns, keys, carried, rule)
-            size = head.model.size
-        changed = change.has_changed(head.watch, rest, rest, rest, rule.change)
-        if changed:
-            regression.restart(head, learner)
-            for entry in entries[: len(entries) * (changed == DRASTIC)]:
-                entry.count = entry.mean = entry.squares = 0.0
-            is_stale = True
-        if is_stale:
-            fit.leverage = newton.gain_of(learner, row, gain)
-        if head.settled:
-            _learn_errors(fit, head, event, entries, rule)
-        head.has_log &= value >= -rule.floor * head.size
-        regression.targets_of(head, vectors, value - fit.dated, fit.targets, rule)
-        for is_learnt in range(2):
-            for target in range(TARGETS):
-                residual = fit.targets[target] - newton.dot(vectors[target], row, size)
-                fit.residuals[target] = head.residuals[target] = residual
-            if not is_learnt:
-                noise = regression.learn(
-                    head,
-                    learner,
-                    gain,
-                    fit.residuals,
-                    fit.leverage,
-                    event.horizon,
-                    rule,
-                )
-                features.advance(
-                    given, columns, carried, head.surprise, noise * head.squares
-                )
-        phase.count += 1
-        if rule.period >= 0:
-            regression.learn_profile(
-                head, phase, len(phases), vectors[PLAIN], row, rule
+    def use_context(call: Record) -> None:
+        rule, head = first(call.settings, RULE), first(call.arrays[0], HEAD)
+        room, periods = call.arrays[2].length, view(call.periods, PERIOD)
+        vectors = table(call.arrays[1], FLOAT, (room,))
+        learner = head.model, vectors, table(call.arrays[2], FLOAT, (room,))
+        columns, keys = view(call.arrays[3], COLUMN), view(call.arrays[4], KEY)
+        phases, entries = view(call.arrays[5], PHASE), view(call.arrays[6], dates.ENTRY)
+        assumed, carried = (
+            table(call.arrays[7], FLOAT, (TARGETS,)),
+            view(call.carried, FLOAT),
+        )
+        fit, work = (
+            first(call.scratch, FIT),
+            table(call.scratch, FLOAT, (room,))[_FIT_ROWS:],
+        )
+        row, own, gain = (
+            work[0],
+            work[1],
+            work[2],
+        )  # ``own`` is the columns' part of ``row``
+        given = carried[2 * len(columns) :]
+        for event in view(call.events, EVENT):
+            value, is_pending = (
+                event.channels[SCREENED].value,
+                event.slot != NOT_PENDING,
             )
-        if has_columns:
-            _settle(fit, head, phase, event, vectors, own, rule)
+            learns = not np.isnan(value)
+            if learns and head.count == 0:
+                regression.start(learner, rule)
+                head.first_date, head.has_log = (
+                    dates.date_of(event) - 1,
+                    len(periods) > 0,
+                )
+            for place in range(0, room, WIDTH):
+                store(row[place:], 0.0)
+                store(own[place:], 0.0)
+            phase = phases[
+                phase_of(periods[rule.period], event) if rule.period >= 0 else 0
+            ]
+            features.fill_calendar(row, event, periods, rule.harmonics)
+            if head.swing > 0:
+                row[PROFILE] = min(max(phase.shape / head.swing, -4.0), 4.0)
+            for target in range(TARGETS):
+                fit.bases[target] = head.anchors[target] + newton.dot(
+                    vectors[target], row, rule.calendar
+                )
+                fit.effects[target] = fit.usuals[target] = 0.0
+            fit.anomaly = fit.sure = fit.dated = fit.leverage = missing = 0.0
+            is_given, new = not is_pending, 0
+            if has_columns and is_given:
+                known = view(event.features, FLOAT)
+                for place in range(len(columns)):
+                    given[place] = known[place] if len(known) else np.nan
+                missing, new = _fill(
+                    row, own, given, event, learner, columns, keys, carried, rule
+                )
+            size = head.model.size
+            for target in range(TARGETS * (len(columns) > 0)):
+                anchor, coefficients = head.anchors[target], vectors[target]
+                effect = recent = (
+                    newton.dot(coefficients, vectors[USUAL], size) - anchor
+                )
+                fit.usuals[target] = phase.usual[target] if phase.count else recent
+                if is_pending:
+                    assumed[event.slot - SLOTS, target] = recent
+                else:  # unknown columns have their usual effect at this phase
+                    effect = newton.dot(coefficients, own, size) - anchor
+                    effect += missing * (fit.usuals[target] - recent)
+                fit.effects[target] = effect
+            if learns or (has_columns and is_given):
+                fit.leverage = newton.gain_of(learner, row, gain)
+            if has_columns and is_given and head.count:
+                _assess(fit, head, new, event, rule)
+            plain = fit.fitted = fit.forecasts[PLAIN] = (
+                fit.bases[PLAIN] + fit.effects[PLAIN]
+            )
+            if not is_pending:
+                fit.forecasts[LOG] = from_log(
+                    fit.bases[LOG] + fit.effects[LOG], head, rule
+                )
+                fit.fitted += regression.log_share(head) * (fit.forecasts[LOG] - plain)
+                if len(entries) and head.size > 0 and not event.is_reading:
+                    fit.dated = _date_unit(fit, head, rule) * dates.effect(
+                        entries, event, head, rule
+                    )
+                    fit.dated = _garrote(fit.dated, _SLIGHT * head.scales[PLAIN].recent)
+            _publish(fit, head, event, rule)
+            if not learns:
+                continue
+
+            _report(fit, head, event, assumed, rule)
+            # The trend's signal comes later, so this applies its rule to the values.
+            rest = event.channels[SURE].value
+            is_stale = False
+            if has_columns and features.admit(given, learner, columns, keys, rule):
+                is_stale = True
+                _fill(row, own, given, event, learner, columns, keys, carried, rule)
+                size = head.model.size
+            changed = change.has_changed(head.watch, rest, rest, rest, rule.change)
+            if changed:
+                regression.restart(head, learner)
+                for entry in entries[: len(entries) * (changed == DRASTIC)]:
+                    entry.count = entry.mean = entry.squares = 0.0
+                is_stale = True
+            if is_stale:
+                fit.leverage = newton.gain_of(learner, row, gain)
+            if head.settled:
+                _learn_errors(fit, head, event, entries, rule)
+            head.has_log &= value >= -rule.floor * head.size
+            regression.targets_of(head, vectors, value - fit.dated, fit.targets, rule)
+            for is_learnt in range(2):
+                for target in range(TARGETS):
+                    residual = fit.targets[target] - newton.dot(
+                        vectors[target], row, size
+                    )
+                    fit.residuals[target] = head.residuals[target] = residual
+                if not is_learnt:
+                    noise = regression.learn(
+                        head,
+                        learner,
+                        gain,
+                        fit.residuals,
+                        fit.leverage,
+                        event.horizon,
+                        rule,
+                    )
+                    if has_columns:
+                        features.advance(
+                            given, columns, carried, head.surprise, noise * head.squares
+                        )
+            phase.count += 1
+            if rule.period >= 0:
+                regression.learn_profile(
+                    head, phase, len(phases), vectors[PLAIN], row, rule
+                )
+            if has_columns:
+                _settle(fit, head, phase, event, vectors, own, rule)
+
+    return use_context
