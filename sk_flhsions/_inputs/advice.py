@@ -95,8 +95,8 @@ def bad_values(source: Source, place: int) -> TypeError:
     column, values = frame.columns.tolist()[place], frame.iloc[:, place]
     where = f"Column {column!r} of {name}" if frame.shape[1] > 1 else name
     return TypeError(
-        f"{where} must be numeric, but has dtype {values.dtype}. "
-        f"{_name_slip(values)}"
+        f"{where} must be numeric, but has dtype {values.dtype}. Text and categorical "
+        f"values can be keys or regressors, but not forecast. {_name_slip(values)}"
         f"{_advise_values(source, column, values)}".strip()
     )
 

@@ -171,6 +171,9 @@ def add_members(model: Builder) -> int:
             "linear_", LINEAR, range(count), model.register("linear trend", LINEAR)
         )
     model.add_samples(channel)
+    # The lags obey the samples' signal of a lone value, so they run after them.
+    for name in [name for name in model.stages if name.endswith("lags")]:
+        model.stages[name] = model.stages.pop(name)
     return channel
 
 

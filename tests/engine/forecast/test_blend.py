@@ -35,7 +35,8 @@ def reference(values, offers, priors, source, rule):
     regrets, squares, errors = 0.0, rule["prior_squares"], []
     for time, (value, own) in enumerate(zip(values, offers, strict=True)):
         weights = softmax(-(priors + rule["rate"] * regrets / np.sqrt(squares)))
-        forecast = np.average(own, weights=(weights - blend._LEAST_WEIGHT).clip(0))
+        weights = (weights - blend._LEAST_WEIGHT * weights.max()).clip(0)
+        forecast = np.average(own, weights=weights)
         yield forecast
         if time == 0:
             continue
@@ -48,7 +49,8 @@ def reference(values, offers, priors, source, rule):
         slope = error if source == MEANS else error / (abs(error) + rule["smoothing"])
         excess = (np.abs(error + gaps) ** power - abs(error) ** power) / power
         step = (1 - rule["own_share"]) * slope * gaps + rule["own_share"] * excess
-        regrets, squares = regrets + step, squares + step**2
+        square = np.maximum(step**2, gaps**2) if source == MEANS else step**2
+        regrets, squares = regrets + step, squares + square
 
 
 @pytest.mark.parametrize("count", [3, WIDTH + 3])

@@ -73,27 +73,27 @@ CONSTANTS = {
         "rate": Tuned(1.1, 0.3, 8),
         "own_share": Tuned(0.493, 0, 1),
         "prior_squares": Tuned(3.83, 0.3, 30),
-        "least_square": Tuned(0.00559, 1e-5, 0.2),
-        "most_lead": Tuned(3.41, 0.5, 8),
-        "most_lag": Tuned(10, 1, 12),
-        "borrowing": Tuned(0.409, 0, 1),
+        "least_square": Tuned(0.00754, 1e-5, 0.2),
+        "most_lead": Tuned(2.61, 0.5, 8),
+        "most_lag": Tuned(12, 1, 12),
+        "borrowing": Tuned(0.481, 0, 1),
         "forgetting": Tuned(0.000215, 1e-5, 0.1),
-        "recent_rate": Tuned(0.8, 0.1, 1),
-        "margin": Tuned(1.1, 1, 3),
+        "recent_rate": Tuned(0.603, 0.1, 1),
+        "margin": Tuned(1, 1, 3),
         "veto": Tuned(5, 0.3, 10),
         "slack": Tuned(0.1, 0, 2),
         "maturity": Tuned(300, 30, 3000),
-        "patience": Tuned(0.7, 0.3, 1),
+        "patience": Tuned(0.8, 0.3, 1),
         "most_failure": Tuned(15, 2, 100),
     },
     "mean": {
-        "rate": Tuned(1.2, 0.3, 8),
+        "rate": Tuned(1, 0.3, 8),
         "own_share": Tuned(0.6, 0, 1),
         "prior_squares": Tuned(3, 0.3, 30),
-        "least_square": Tuned(0.015, 1e-4, 0.2),
+        "least_square": Tuned(0.0118, 1e-4, 0.2),
         "most_lead": Tuned(3, 0.5, 8),
         "most_lag": Tuned(4, 1, 12),
-        "borrowing": Tuned(0.8, 0, 1),
+        "borrowing": Tuned(0.9, 0, 1),
         "forgetting": Tuned(0.001, 1e-5, 0.1),
         "recent_rate": Tuned(0.3, 0.05, 1),
         "margin": Tuned(1.3, 1, 3),
@@ -101,30 +101,29 @@ CONSTANTS = {
         "slack": Tuned(0.5, 0, 2),
         "maturity": Tuned(100, 10, 500),
         "patience": Tuned(0.6, 0.3, 1),
-        "most_failure": Tuned(15, 2, 100),
+        "most_failure": Tuned(11.3, 2, 100),
     },
     "median": {
-        "rate": Tuned(1.3, 0.3, 8),
+        "rate": Tuned(0.8, 0.3, 8),
         "own_share": Tuned(0.15, 0, 1),
         "prior_squares": Tuned(3, 0.3, 30),
         "least_square": Tuned(0.015, 1e-4, 0.2),
-        "most_lead": Tuned(1.6, 0.5, 8),
-        "most_lag": Tuned(3, 1, 12),
-        "borrowing": Tuned(0.66, 0, 1),
+        "most_lead": Tuned(1.49, 0.5, 8),
+        "most_lag": Tuned(2.95, 1, 12),
+        "borrowing": Tuned(0.685, 0, 1),
         "forgetting": Tuned(0.001, 1e-5, 0.1),
         "recent_rate": Tuned(0.3, 0.05, 1),
         "margin": Tuned(1.3, 1, 3),
-        "veto": Tuned(2.5, 0.3, 10),
-        "slack": Tuned(0.9, 0, 2),
+        "veto": Tuned(1.5, 0.3, 10),
+        "slack": Tuned(0.947, 0, 2),
         "maturity": Tuned(100, 10, 500),
-        "patience": Tuned(0.5, 0.3, 1),
-        "most_failure": Tuned(15, 2, 100),
+        "patience": Tuned(0.503, 0.3, 1),
+        "most_failure": Tuned(10.3, 2, 100),
     },
     "shared": {
-        "smoothing": Tuned(0.515, 0.05, 2),  # error where |error|'s slope is a half
+        "smoothing": Tuned(0.387, 0.05, 2),  # error where |error|'s slope is a half
         "shock": Tuned(3, 2, 4),
-        "ripening": Tuned(1.5, 0, 4),
-        "calm": 10,
+        "ripening": Tuned(1.25, 0, 4),
         "reach": Tuned(6.59, 1, 20),
         "cap": Tuned(11.2, 3, 50),  # of one error, and of one step of the regret
         "scale_rate": Tuned(0.00928, 0.001, 0.1),
@@ -318,6 +317,9 @@ def _score(
     size.error = _average(size.error, abs(error), size.count, ties, rule)
     unit = 1 / max(size.error, nearest, abs(error) / cap, TINY)
     error *= unit
+    if rule.source != MEDIANS:  # squared loss would let one shock outweigh many rows
+        shock = (rule.shock + _SPARSE * ties * ties) * max(size.error, nearest) * unit
+        weight *= min(shock / (abs(error) + 1e-9), 1.0)
     ripeness = size.count / (size.count + rule.maturity * evidence(index))
     rate = rule.rate * (1 + rule.ripening * ripeness)
     kept, lowest = 1 - weight * rule.forgetting, np.inf
@@ -376,7 +378,6 @@ def _watch(
     nearest.best = _average(nearest.best, least_error, nearest.count, ties, rule)
     # A blend that is failing must not take its own errors for the usual ones.
     rate, usual, share = 1.0, 0.0, min(2 * nearest.best / (nearest.error + TINY), 1.0)
-    share = min(share, rule.calm * best / (nearest.error + TINY) + ties + 1e-6)
     for index in range(len(sizes)):
         usual = max(usual, sizes[index].error)
         unit = 1 / (share * usual + TINY)

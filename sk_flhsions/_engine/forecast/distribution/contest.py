@@ -37,7 +37,7 @@ CONSTANTS = {
     "prior": Tuned(1, -2, 5),  # the negative log of a sample's first weight
     "ties": Tuned(6, 0, 15),  # taken from it, times the share of values that repeat
     "rate": Tuned(3, 0.5, 8),
-    "forgetting": Tuned(0.002, 1e-4, 0.03),
+    "forgetting": Tuned(0.00173, 1e-4, 0.03),
     "most": Tuned(8, 4, 15),  # of a score, either way
 }
 CONTEST = np.dtype(

@@ -64,21 +64,21 @@ from sk_flhsions._typing import Records
 RECENT, SLOW, QUICK, SIZE, DISSENT, PHASE = range(6)
 CONSTANTS = {
     "rates": (
-        Tuned(0.0633, 0.02, 0.15),
+        Tuned(0.072, 0.02, 0.15),
         Tuned(0.00462, 0.001, 0.02),
         Tuned(0.346, 0.15, 0.6),
     ),
     "priors": (  # negative logs
         0,
-        Tuned(3.07, -1, 5),
+        Tuned(3.12, -1, 5),
         Tuned(2.96, -1, 6),
-        Tuned(2.26, -1, 5),
+        Tuned(2.36, -1, 5),
         Tuned(2.32, -1, 5),
         Tuned(2.38, -1, 5),
     ),
     "rate": Tuned(0.0742, 0.02, 0.6),  # of the guides' scores
     "forgetting": Tuned(0.00167, 1e-4, 0.05),
-    "veto": Tuned(1.32, 0.3, 6),
+    "veto": Tuned(1.22, 0.3, 6),
     "margin": Tuned(
         2.38, 1.5, 10
     ),  # ratio to the quick error, at which the veto begins
@@ -89,14 +89,14 @@ CONSTANTS = {
     "growth": Tuned(1.35, 1.1, 1.9),  # prior factor on errors when the horizon doubles
     "inertia": Tuned(0.136, 0, 1),  # share of the growth seen that the next one expects
     "prior_evidence": Tuned(4.72, 1, 30),
-    "most_evidence": Tuned(39.5, 15, 300),
+    "most_evidence": Tuned(47.6, 15, 300),
     "cap": Tuned(2.8, 1.5, 10),  # of one error, in units
-    "step": Tuned(0.00591, 0.002, 0.04),  # of the tracking
+    "step": Tuned(0.00772, 0.002, 0.04),  # of the tracking
     "borrowing": Tuned(
         0.19, 0, 1
     ),  # share of the one-step log multiples that others add
     "profile_prior": Tuned(
-        20.8, 2, 80
+        20.5, 2, 80
     ),  # errors' worth of belief that phases are alike
     "profile_discount": 0.97,  # at each visit to a phase
 }

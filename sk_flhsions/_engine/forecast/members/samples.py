@@ -43,9 +43,9 @@ from sk_flhsions._typing import Records
 # Of the recent sample, the lasting one, and those by a shorter and a longer period.
 CONSTANTS = {
     "rates": (
-        Tuned(0.0455, 0.02, 0.2),
+        Tuned(0.0542, 0.02, 0.2),
         Tuned(0.00147, 0.0003, 0.01),
-        Tuned(0.0151, 0.005, 0.3),
+        Tuned(0.0164, 0.005, 0.3),
         Tuned(0.0326, 0.005, 0.3),
     ),
     "outlier": Tuned(2.5, 2, 4),  # in mean distances of all values from their median
@@ -260,7 +260,7 @@ def _sample(call: Record) -> None:
             for side in range(2 * (event.slot == NOT_PENDING)):
                 knots = get(own.knots, side) + (channel.term if has_shape else np.nan)
                 put(event.samples[kind], side, knots)
-            if kind == 0:
+            if kind < _PHASED and is_ready:  # the lasting sample's, once it has them
                 event.ties = min(own.ties, 2 * own.lately)
             if kind != _LASTING:
                 # A value far from its phase's others, such as an outage, is not repeated.
@@ -271,14 +271,17 @@ def _sample(call: Record) -> None:
                     and own.ties < _FEW_TIES
                     and abs(own.last - median) > most
                 )
+                if is_lone and own.count < _SHAPED:
+                    event.is_lone = 1
+                    offer(event, rule.lane + kind, channel, median, median)
                 if own.count and not is_lone:
                     offer(event, repeated, channel, own.last, own.last)
                 repeated += 1
             if np.isnan(value):
                 continue
             own.weight = (1 - rule.rates[kind]) * own.weight + 1
-            is_tie = is_ready and value == median
-            own.ties += (is_tie - own.ties) / own.weight
+            is_tie = own.count > 0 and value == (median if is_ready else own.last)
+            own.ties += (is_tie - own.ties) * max(rule.rates[0], 1 / own.weight)
             own.lately += max(_LATELY, 1 / own.weight) * (is_tie - own.lately)
             own.count, own.last = own.count + 1, value
             own.mean += (value - own.mean) / own.weight

@@ -64,6 +64,7 @@ EVENT = np.dtype(
         ("dissent", "f8"),  # mean distance of the members from the median
         ("samples", "f8", (SAMPLES, 2, WIDTH)),  # their quantiles, or NaN
         ("phase_spread", "f8"),  # mean distance from the median at this phase
+        ("is_lone", "i8"),  # whether this phase's last value was unlike its few others
         ("ties", "f8"),  # the share of values that repeat the one before
         ("widening", "f8"),  # factor on the error's size that X explains
         ("unknown", "f8"),  # mean error that comes of unknown regressors
@@ -85,7 +86,7 @@ def start_event(event: Record, schedule: Record, time: int, value: float) -> Non
     event.elapsed = time - schedule.start if schedule.count else 0
     event.slot, event.row = NOT_PENDING, -1
     event.matured = event.is_reading = event.features.length = 0
-    event.follows = event.has_changed = 0
+    event.follows = event.has_changed = event.is_lone = 0
     event.given, event.widening, event.range_spread = np.nan, 1.0, np.inf
     event.unknown = event.ties = event.phase_spread = 0.0
     write(event.channels[SCREENED], value, 0.0, 1.0)

@@ -76,6 +76,8 @@ def confirms(screen: Record, value: float, distance: float) -> bool:
 def is_suspect(screen: Record, value: float, distance: float) -> bool:
     """Say whether to hold a value aside."""
     seen = screen.range
+    if seen.low == seen.high == 0:  # a first sale has no other to be judged by
+        return False
     if seen.count < FIRST or not _is_far(seen, value, distance):
         return False
     likeness = _beyond(seen, value) / _beyond(seen, screen.witness)

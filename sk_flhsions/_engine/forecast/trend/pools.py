@@ -60,7 +60,7 @@ CONSTANTS = {
         "start": 5e4,
         "alertness": 0,
         "hazard": 1,
-        "damping": Tuned(0.008, 0.001, 0.1),
+        "damping": Tuned(0.003, 0.001, 0.1),
         "prior": Tuned(-0.147, -3, 3),
     },
     "slow level": {
@@ -74,7 +74,7 @@ CONSTANTS = {
         "start": Tuned(0.00865, 0.001, 1),
         "alertness": 0.05,
         "hazard": 0.3,
-        "damping": Tuned(0.0143, 0.002, 0.3),
+        "damping": Tuned(0.008, 0.002, 0.3),
         "prior": Tuned(-0.5, -3, 3),
     },
     "turning line": {

@@ -36,10 +36,10 @@ from sk_flhsions._engine.core.lanes import (
     total,
 )
 from sk_flhsions._engine.core.memory import first, view
-from sk_flhsions._engine.core.scale import SCALE, update_scale
+from sk_flhsions._engine.core.scale import SCALE, TINY, update_scale
 from sk_flhsions._engine.core.storage import record
 from sk_flhsions._engine.forecast.periods import PERIOD, phase_of
-from sk_flhsions._engine.forecast.runtime.events import EVENT, write
+from sk_flhsions._engine.forecast.runtime.events import DRASTIC, EVENT, write
 from sk_flhsions._engine.forecast.runtime.stage import FLOAT, Room, Stage
 from sk_flhsions._engine.forecast.runtime.tuning import Tree, Tuned, fields
 from sk_flhsions._typing import Records
@@ -49,7 +49,7 @@ CONSTANTS = {
     "rates": (
         0.001,
         Tuned(0.13, 0.03, 0.4),
-        Tuned(0.524, 0.2, 0.9),
+        Tuned(0.562, 0.2, 0.9),
         Tuned(0.0711, 0.005, 0.4),
     ),
     "smoothing": (
@@ -67,26 +67,27 @@ CONSTANTS = {
     "priors": (
         0,
         Tuned(0.541, -2, 4),
-        Tuned(0.0628, -2, 4),
+        Tuned(0.191, -2, 4),
         Tuned(1.18, -2, 4),
     ),  # negative logs
-    "additive_prior": Tuned(1.71, -2, 4),
-    "shrunk_prior": Tuned(0.77, -2, 4),
-    "absent_prior": Tuned(-0.153, -2, 4),
+    "additive_prior": Tuned(1.2, -2, 4),
+    "shrunk_prior": Tuned(2, -2, 4),
+    "absent_prior": Tuned(1.5, -2, 4),
     "rate": Tuned(0.2, 0.03, 1),  # of the score, for a period of 12
-    "overlap": Tuned(0.503, 0, 1),  # the rate falls as this power of the period
+    "overlap": Tuned(0.612, 0, 1),  # the rate falls as this power of the period
     "forgetting": Tuned(0.274, 0.02, 0.8),  # of the score, in each period
     "cap": Tuned(13, 3, 40),  # of one loss
     "scale_rate": Tuned(0.0152, 0.003, 0.1),
-    "outlier": Tuned(3.54, 1.5, 8),  # most scales from the median of three gaps
+    "outlier": Tuned(3.52, 1.5, 8),  # most scales from the median of three gaps
     "first_outlier": Tuned(
         3.12, 1.5, 6
     ),  # most spreads from the other phases' first gaps
-    "detrending": Tuned(0.35, 0, 1),  # share of the first window's rise that is trend
+    "detrending": Tuned(0.35, 0, 1),
     "least_factor": Tuned(0.57, 0.1, 0.9),  # by which a value is divided
 }
 _LONG = 24  # phases from which the first window is used whole
 _MOST = 1e30  # of an amount, in single precision
+_PHASING = 12  # per period, so that the trend's level can follow
 _KINDS = WIDTH // 2
 _MOST_REACH = 24  # of the smoothing, in steps
 _IS_SHARE = np.repeat([0.0, 1.0], _KINDS)
@@ -112,6 +113,7 @@ CYCLE = np.dtype(
         ("filled", "i8"),
         ("centre", "f8"),  # of the first window's gaps
         ("spread", "f8"),
+        ("withheld", "f8"),  # share of a first window's season, which is phased in
         ("unit", "f8"),  # the size of the first gap that is not zero
         ("score", "f8", (2, WIDTH)),  # of the indices, and of their shrunk copies
         ("weights", "f8", (2, WIDTH)),
@@ -157,7 +159,7 @@ def _kept(phase: Record, rule: Record) -> Lanes:
 def _read(cycle: Record, phase: Record, rule: Record) -> tuple[float, float]:
     """Return a phase's term and factor."""
     weights = get(cycle.weights, 0) + get(cycle.weights, 1) * _kept(phase, rule)
-    parts = weights * load(phase.index)
+    parts = weights * load(phase.index) * (1 - cycle.withheld)
     shares = parts * load(_IS_SHARE)
     return cycle.unit * total(parts - shares), 1 + total(shares)
 
@@ -273,6 +275,18 @@ def _survey(cycle: Record, window: Records, mean: float) -> None:
 
 
 @inline
+def _rise(cycle: Record, window: Records, place: int, rule: Record) -> float:
+    """Return the window's last level less its first, shrunk unless it is large."""
+    reach, rise = max(rule.reach[1], 1), 0.0
+    for back in range(reach, 3 * reach + 1, 2 * reach):  # extrapolate to each end
+        ends = _smoothed(window, place, back, reach)
+        ends -= _smoothed(window, place, len(window) - 1 - back, reach)
+        rise += ends * (1.5 if back == reach else -0.5)
+    limit = 2 * cycle.spread
+    return rise if abs(rise) > limit else rise * abs(rise) / (limit + TINY) / 2
+
+
+@inline
 def _observe(
     cycle: Record,
     window: Records,
@@ -286,6 +300,7 @@ def _observe(
     """Slide the window up to the event, and learn each gap that it uncovers."""
     period, missing = rule.phases, event.horizon - 1
     is_long = period >= _LONG
+    cycle.withheld = max(cycle.withheld - _PHASING / period, 0.0)
     was_flat = cycle.spread == 0 and cycle.sum == 0 and cycle.filled > 2 * period
     if event.count == 0 or missing >= period or (was_flat and value != cycle.first):
         cycle.first, cycle.filled, missing = value, 0, 0
@@ -298,6 +313,9 @@ def _observe(
             ):  # amounts learnt at the old level are now far too large
                 put(cycle.score, copy, (1 - load(_IS_SHARE)) * rule.cap)
             _reweigh(cycle, rule)
+        elif event.has_changed == DRASTIC:  # what it knew was of far smaller values
+            for other in phases:
+                other.count = min(other.count, 1)
         cycle.scale.count = 0.0
         cycle.first, cycle.filled, missing = value, 0, 0
     for time in range(event.elapsed - missing, event.elapsed + 1):
@@ -323,11 +341,13 @@ def _observe(
         if cycle.filled == period + even or cycle.spread == 0:
             _survey(cycle, window, mean)
             if is_long and cycle.filled == period + even:
-                # The first window also serves the values before its middle.
-                oldest, reach = period - 1, rule.reach[_KINDS - 1]
-                slope = _smoothed(window, place, reach, reach)
-                slope -= _smoothed(window, place, period - 1 - reach, reach)
-                slope *= rule.detrending / period
+                # The first window also serves the values before its middle. A season
+                # ends where it began, so the window's rise is trend.
+                cycle.withheld = cycle.withheld if cycle.unit else 1.0
+                oldest, slope = (
+                    period - 1,
+                    rule.detrending * _rise(cycle, window, place, rule) / period,
+                )
         for back in range(oldest, period // 2 - 1, -1):
             centre, level = window[place - back], mean - slope * (back - period // 2)
             if centre.is_seen:

@@ -27,26 +27,26 @@ CONSTANTS = {
         Tuned(2.97, 0.2, 50),
         Tuned(0.488, 0.01, 10),
         Tuned(1.15, 0.02, 30),
-        Tuned(0.66, 0.05, 20),
+        Tuned(0.355, 0.05, 20),
         Tuned(2.06, 0.02, 30),
     ),
     "sharing": Tuned(0.5, 0, 1.5),  # the first three fall as this power of the columns
     "firmness": Tuned(1.19, 0.05, 5),  # of a prior variance, against MacKay's rule
     "scepticism": Tuned(0.196, 0.003, 1),  # factor on it, once a feature is well known
     "span": Tuned(5, 1.5, 30),  # of the level, in cycles
-    "memory": Tuned(397, 100, 5000),  # of the coefficients, in cycles
+    "memory": Tuned(354, 100, 5000),  # of the coefficients, in cycles
     "fading": Tuned(0.319, 0.01, 2),  # early rows fade as this power of the count
     "overlap": Tuned(0.15, 0, 1),  # power of the noise's inflation by autocorrelation
-    "huber": Tuned(1.5, 0.7, 5),  # errors past which a row counts less
+    "huber": Tuned(1.53, 0.7, 5),  # errors past which a row counts less
     "drift_rate": Tuned(0.143, 0.02, 0.4),
     "drift_limit": Tuned(27.1, 5, 60),  # squared t statistic of a coefficient's steps
-    "floor": Tuned(0.0542, 0.005, 0.5),  # of the log, in mean sizes
-    "scale_rate": Tuned(0.0165, 0.002, 0.1),
+    "floor": Tuned(0.089, 0.005, 0.5),  # of the log, in mean sizes
+    "scale_rate": Tuned(0.016, 0.002, 0.1),
     "phase_rate": Tuned(0.133, 0.02, 0.4),  # of the profile, and of the usual effect
     "novelty": Tuned(14.9, 5, 100),  # leverage at which half of an effect is believed
     "headroom": Tuned(0.558, 0.3, 2),  # most log by which an effect exceeds the peak
     "linger_limit": Tuned(12, 9, 40),  # squared t statistic at which an effect lingers
-    "carry": Tuned(0.8, 0, 1),  # of the last residual
+    "carry": Tuned(0.775, 0, 1),  # of the last residual
     "sure": Tuned(2.2, 1, 8),  # errors past which an effect is sure
     "date_limit": Tuned(5.49, 1, 20),
     "date_doubt": Tuned(1.81, 0.3, 8),  # errors' worth of belief in the usual noise
@@ -83,6 +83,7 @@ HEAD = np.dtype(
         ("settled", "f8"),  # values since the last change
         ("size", "f8"),  # the mean of |y|
         ("peak", "f8"),  # the largest
+        ("first_beat", "i8"),
         ("first_date", "i8"),
         ("has_log", "i8"),  # it needs seasons, and values that are not negative
         ("anchors", "f8", (TARGETS,)),  # keep an effect in place as coefficients move

@@ -49,12 +49,17 @@ KEY = np.dtype([("code", "f8"), ("column", "i8")])
 
 
 @inline
-def fill_calendar(row: Floats, event: Record, periods: Records, counts: Ints) -> None:
-    """Write the level's feature, and ``counts`` harmonics of each period."""
+def fill_calendar(
+    row: Floats, event: Record, beat: int, periods: Records, counts: Ints
+) -> None:
+    """Write the level's feature, and ``counts`` harmonics of each period.
+
+    ``beat`` counts from the first value, so that labels do not matter.
+    """
     row[LEVEL], place = 1.0, HARMONICS
     for which in range(min(len(periods), len(counts))):
         length = periods[which].length
-        turns = event.years_on if periods[which].annual else event.beat / length
+        turns = event.years_on if periods[which].annual else beat / length
         angle = 2 * math.pi * (turns - np.floor(turns))
         cos = step_cos = math.cos(angle)
         sin = step_sin = math.sin(angle)

@@ -297,6 +297,7 @@ def _function(has_columns: bool) -> Callable[[Record], None]:
             learns = not np.isnan(value)
             if learns and head.count == 0:
                 regression.start(learner, rule)
+                head.first_beat = event.beat
                 head.first_date, head.has_log = (
                     dates.date_of(event) - 1,
                     len(periods) > 0,
@@ -307,7 +308,9 @@ def _function(has_columns: bool) -> Callable[[Record], None]:
             phase = phases[
                 phase_of(periods[rule.period], event) if rule.period >= 0 else 0
             ]
-            features.fill_calendar(row, event, periods, rule.harmonics)
+            features.fill_calendar(
+                row, event, event.beat - head.first_beat, periods, rule.harmonics
+            )
             if head.swing > 0:
                 row[PROFILE] = min(max(phase.shape / head.swing, -4.0), 4.0)
             for target in range(TARGETS):

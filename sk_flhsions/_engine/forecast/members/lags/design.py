@@ -30,7 +30,7 @@ CONSTANTS = {
             Tuned(0.00853, 0.003, 0.08),
             Tuned(0.136, 0.03, 0.6),
         ),
-        (0, 0, Tuned(0.0404, 0.01, 0.5), Tuned(0.0943, 0.02, 0.6)),
+        (0, 0, Tuned(0.0404, 0.01, 0.5), Tuned(0.111, 0.02, 0.6)),
     ),
     "windows": 16,  # of smoothing, in a period
     "power": 0.75,  # of a seasonal series' values, which steadies their spread
@@ -40,8 +40,8 @@ CONSTANTS = {
     "profile_penalties": (Tuned(1.6, 0.2, 30), Tuned(2.72, 0.5, 60)),
     "priors": (
         0,
-        Tuned(0.484, 0, 1),
-        Tuned(0.557, 0, 1),
+        Tuned(0.46, 0, 1),
+        Tuned(0.559, 0, 1),
         0,
     ),  # of the shortest's profiles
     "target_overlap": Tuned(0.27, 0, 1),

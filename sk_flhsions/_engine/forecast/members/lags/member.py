@@ -225,7 +225,8 @@ def _regress(call: Record) -> None:
             median = _power(
                 _at(forecasts, event.horizon, head, design), 1 / design.power
             )
-            offer(event, design.lane, channel, median + head.bias, median)
+            if not event.is_lone:  # or its profiles would repeat that value
+                offer(event, design.lane, channel, median + head.bias, median)
             if not np.isnan(value):
                 _learn_bias(head, value - median, rule)
         if np.isnan(value):
