@@ -1,8 +1,9 @@
 """Refit every tuned constant of the forecaster, from the tuning data.
 
-This is stochastic approximation with simultaneous perturbation, by dual averaging. Each piece
-of the objective is scored on both sides of a random move of its own, so one round gives
-many estimates of the gradient. Constants move within their ranges, in logs if positive.
+This is stochastic approximation with simultaneous perturbation, by dual averaging. Each
+piece of the objective is scored on both sides of a random move of its own. A constant
+leaves its start as far as the t statistic of its slopes exceeds a threshold, within its
+range, and in logs if that is positive.
 """
 
 import argparse

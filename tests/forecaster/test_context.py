@@ -1,4 +1,4 @@
-"""What regressors, holidays and the calendar do: inputs whose right forecast is plain."""
+"""What regressors, holidays and the calendar do, where the answer is plain."""
 
 import numpy as np
 import pandas as pd

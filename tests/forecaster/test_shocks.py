@@ -164,7 +164,7 @@ def test_intervals_follow_a_thousandfold_change(seed, factor):
         np.diff(auto().fit(own).predict_interval([1, 14]))
         for own in (dated(y), dated(y)[400:])
     )
-    assert (1 / 3 < old / new).all() and (old / new < 3).all()
+    assert (old / new > 1 / 3).all() and (old / new < 3).all()
 
 
 @seeds

@@ -92,7 +92,7 @@ class Builder:
         self.stages["context"] = context.stage(self.room, rule, self.plan.kinds, lane)
 
     def add_trend(self, prefix: str, channel: int, periods: range, lane: int) -> int:
-        """Add those periods' seasons, pools and their blend. Return the pools' channel."""
+        """Add those periods' seasons, pools and a blend. Return the pools' channel."""
         plan, room, rules = self.plan, self.room, self.rules
         for period in periods:
             stage = seasons.stage(room, rules["seasons"], period, channel, ADJUSTED)

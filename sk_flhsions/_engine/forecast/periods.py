@@ -27,7 +27,7 @@ class Period(NamedTuple):
 
     @property
     def is_revisited(self) -> bool:
-        """Whether each phase comes often enough for statistics of its own. Dates don't."""
+        """Whether each phase, unlike a date, comes often enough to be studied."""
         return not self.annual or self.length < 100
 
 

@@ -80,7 +80,7 @@ CONSTANTS = {
         "forgetting": Tuned(0.000215, 1e-5, 0.1),
         "recent_rate": Tuned(0.603, 0.1, 1),
         "margin": Tuned(1, 1, 3),
-        "veto": Tuned(5, 0.3, 10),
+        "veto": Tuned(2.2, 0.3, 10),
         "slack": Tuned(0.1, 0, 2),
         "maturity": Tuned(300, 30, 3000),
         "patience": Tuned(0.8, 0.3, 1),
@@ -342,7 +342,7 @@ def _score(
         put(spreads, place, spread)
         put(scores, place, regret / spread)
         lowest = min(lowest, least(get(scores, place)))
-    # On a long series a clear leader pushes the others back, and is not held at the limit.
+    # On a long series, a leader at the limit pushes the others back.
     lift = ripeness * max(-rule.most_lead - lowest, 0.0) + 1e-25
     for place in range(index * rule.blocks, (index + 1) * rule.blocks):
         put(
@@ -496,7 +496,7 @@ def _blend(call: Record) -> None:
                     scores,
                     spreads,
                     sizes[index],
-                    sizes[0].error,
+                    sizes[0].error * (index > 0),
                     offers,
                     blend,
                     value,

@@ -10,7 +10,7 @@ CONSTANTS = {
     "trend": (0, 0, 0),
     "shorter trend": (Tuned(0.5, -2, 6), Tuned(0.593, -2, 6), Tuned(1, -3, 10)),
     "lags": (Tuned(0.5, -3, 6), Tuned(0, -3, 6), Tuned(4, 0, 12)),
-    "context": (Tuned(0.7, -3, 6), Tuned(1.5, -3, 6), Tuned(1.5, -2, 12)),
+    "context": (Tuned(1, -3, 6), Tuned(1.5, -3, 6), Tuned(1.5, -2, 12)),
     "log context": (Tuned(1.92, -3, 6), Tuned(1.5, -3, 6), Tuned(3, -2, 12)),
     "trend with X": (Tuned(1.86, -3, 6), Tuned(0.5, -3, 6), Tuned(0.509, -3, 12)),
     "linear trend": (Tuned(0.5, -3, 6), Tuned(0.676, -3, 6), Tuned(0.795, -3, 12)),

@@ -320,7 +320,7 @@ def _calibrate(call: Record) -> None:
         if np.isnan(value):
             continue
 
-        # A series that has stopped says nothing of the errors that it had, or will have.
+        # A series that has stopped says nothing of the errors that it will have.
         is_same = value == errors.lattice.last
         errors.is_still = is_same and (errors.is_still or event.has_changed)
         lattice.learn(errors.lattice, value)

@@ -1,8 +1,8 @@
 """A linear, drifting effect of the numeric regressors.
 
 Reads a channel. Writes ``LINEAR`` without the effect, and ``RARE``, whose term is the
-part of that from regressors far from their usual values. ``tuning="theory"`` and learner
-objects use it too, so its constants are not tuned.
+part of that from regressors far from their usual values. Theory and learner objects
+use it too, so its constants are not tuned.
 
 Coefficients are learnt from surprises: how far the target and each regressor stand
 from their own recent mean, less the usual distance at that phase. So a trend or a

@@ -1,8 +1,8 @@
 """Members that repeat past values: the recent ones, all, and those at each phase.
 
 Reads a channel. Each sample offers its mean and median, and writes its quantiles to
-``event.samples``. The last value, and the last at each phase, are offers too. These
-suit sparse and skewed series, and timetables, and never leave the range of the data.
+``event.samples``. The last value, the last at each phase, and the last plus the mean
+change, are offers too. These suit sparse and skewed series, and timetables.
 
 A sample is a few weighted *atoms*, in order. A value joins an equal atom or becomes
 one, and older weights are discounted. When there are too many, the neighbours whose
@@ -210,13 +210,11 @@ def _keep_range(
     A short series with a slow trend sets few too. So it must be long, or have had ties.
     """
     seen, value = extent.range, channel.value
-    if seen.count >= _LONG or (seen.count >= ATOMS and extent.ties > _FEW_TIES):
-        if extent.records < extent.expected:
-            event.range[0], event.range[1] = (
-                seen.low + channel.term,
-                seen.high + channel.term,
-            )
-            event.range_spread = samples[_LASTING].spread * (1 - 2 * extent.ties)
+    is_known = seen.count >= _LONG or (seen.count >= ATOMS and extent.ties > _FEW_TIES)
+    if is_known and extent.records < extent.expected:
+        event.range[0] = seen.low + channel.term
+        event.range[1] = seen.high + channel.term
+        event.range_spread = samples[_LASTING].spread * (1 - 2 * extent.ties)
     if not np.isnan(value):
         extent.records += not seen.low <= value <= seen.high
         is_edge = value == seen.low or value == seen.high
@@ -263,7 +261,7 @@ def _sample(call: Record) -> None:
             if kind < _PHASED and is_ready:  # the lasting sample's, once it has them
                 event.ties = min(own.ties, 2 * own.lately)
             if kind != _LASTING:
-                # A value far from its phase's others, such as an outage, is not repeated.
+                # A value far from its phase's others, as in an outage, is not repeated.
                 most = rule.outlier * samples[_LASTING].spread
                 is_lone = (
                     kind > 0

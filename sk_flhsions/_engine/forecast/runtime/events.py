@@ -15,8 +15,8 @@ NOT_PENDING = -1
 LARGE, DRASTIC = 1, 2  # changes: see trend/change.py
 BLOCKS = 3  # of lanes for the members: raise it to register more than 24
 SAMPLES = 4  # members that bring quantiles of their own
-# The channels: y itself; without the effects that members/context/ and members/effects.py
-# describe; and without seasons.
+# The channels: y itself; y without the effects that members/context/member.py and
+# members/effects.py describe; and y without its seasons.
 SCREENED, DATED, SURE, ADDED, SCALED, LINEAR, RARE, ADJUSTED, CHANNELS = range(9)
 POOLS, MEANS, MEDIANS = range(3)  # the entries of ``event.offers``
 

@@ -1,4 +1,4 @@
-"""The trend member whose pool runs from Python: that pool's forecast, put back into y."""
+"""The trend member whose pool runs from Python: its forecast, put back into y."""
 
 import numpy as np
 

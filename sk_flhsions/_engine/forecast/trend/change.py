@@ -22,8 +22,9 @@ from sk_flhsions._engine.forecast.runtime.screen import RANGE, widen
 from sk_flhsions._engine.forecast.runtime.stage import Room, Stage
 from sk_flhsions._engine.forecast.runtime.tuning import Tree, Tuned, fields
 
+PATIENCE = 4  # values that confirm a change
 CONSTANTS = {
-    "patience": 4,
+    "patience": PATIENCE,
     "drastic": Tuned(15, 6, 60),
     "size": Tuned(2.5, 0.5, 10),
     "rate": Tuned(0.04, 0.005, 0.2),
@@ -60,7 +61,7 @@ def stage(room: Room, rule: Tree, channel: int) -> Stage:
 def has_changed(
     watch: Record, value: float, level: float, given: float, rule: Record
 ) -> int:
-    """Take in a value and the level after it. ``given`` is y, whose runs are counted."""
+    """Take in a value, the level after it, and y as ``given``. Return the signal."""
     if given != watch.last:
         watch.runs, watch.squares = watch.runs + watch.run, watch.squares + watch.run**2
         watch.longest = max(watch.longest, watch.run)

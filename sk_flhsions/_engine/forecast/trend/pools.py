@@ -48,10 +48,10 @@ from sk_flhsions._limits import MAX_DEGREE
 from sk_flhsions._typing import Floats, Ints, Records
 from sk_flhsions.aggregators._lifetimes import AFLH, most_alive
 
-# "level" and "slope" are the variances that a newborn adds, "start" is the first expert's
-# variance of the slope, and "prior" is the negative log of the pool's first weight. The
-# others are as in RECIPE. The last two pools have a hazard of almost 0, which is what
-# keeps the paper's rate on long trends.
+# "level" and "slope" are the variances that a newborn adds, "start" is the first
+# expert's variance of the slope, and "prior" is the negative log of the pool's first
+# weight. The others are as in RECIPE. The last two pools have a hazard of almost 0,
+# which is what keeps the paper's rate on long trends.
 _OTHERWISE = {"start": 0, "slope": 0, "widening": 1, "damping": 0}
 CONSTANTS = {
     "last value": {"level": 1e4, "alertness": 1, "hazard": 1, "prior": 0},

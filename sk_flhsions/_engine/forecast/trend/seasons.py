@@ -42,6 +42,7 @@ from sk_flhsions._engine.forecast.periods import PERIOD, phase_of
 from sk_flhsions._engine.forecast.runtime.events import DRASTIC, EVENT, write
 from sk_flhsions._engine.forecast.runtime.stage import FLOAT, Room, Stage
 from sk_flhsions._engine.forecast.runtime.tuning import Tree, Tuned, fields
+from sk_flhsions._engine.forecast.trend.change import PATIENCE
 from sk_flhsions._typing import Records
 
 # The kinds are: fixed; drifting and a little smoothed; fast; and smooth.
@@ -70,7 +71,7 @@ CONSTANTS = {
         Tuned(0.191, -2, 4),
         Tuned(1.18, -2, 4),
     ),  # negative logs
-    "additive_prior": Tuned(1.2, -2, 4),
+    "additive_prior": Tuned(1, -2, 4),
     "shrunk_prior": Tuned(2, -2, 4),
     "absent_prior": Tuned(1.5, -2, 4),
     "rate": Tuned(0.2, 0.03, 1),  # of the score, for a period of 12
@@ -304,7 +305,8 @@ def _observe(
     was_flat = cycle.spread == 0 and cycle.sum == 0 and cycle.filled > 2 * period
     if event.count == 0 or missing >= period or (was_flat and value != cycle.first):
         cycle.first, cycle.filled, missing = value, 0, 0
-    if event.has_changed:  # the window's mean would belong to neither side
+    # After a change, a window that began before it would belong to neither side.
+    if event.has_changed and cycle.filled > PATIENCE:
         if 4 * abs(value) < abs(
             _level(cycle, window, event.elapsed - event.horizon, period)
         ):

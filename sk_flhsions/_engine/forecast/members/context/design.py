@@ -47,7 +47,7 @@ CONSTANTS = {
     "headroom": Tuned(0.558, 0.3, 2),  # most log by which an effect exceeds the peak
     "linger_limit": Tuned(12, 9, 40),  # squared t statistic at which an effect lingers
     "carry": Tuned(0.775, 0, 1),  # of the last residual
-    "sure": Tuned(2.2, 1, 8),  # errors past which an effect is sure
+    "sure": Tuned(1.8, 1, 8),  # errors past which an effect is sure
     "date_limit": Tuned(5.49, 1, 20),
     "date_doubt": Tuned(1.81, 0.3, 8),  # errors' worth of belief in the usual noise
     "leverage": Tuned(0.111, 0, 1),  # its share in the widening of the intervals
@@ -93,6 +93,7 @@ HEAD = np.dtype(
         ("surprise", "f8"),  # the last residual, in errors
         ("products", "f8"),  # means of that times the one before, and times itself
         ("squares", "f8"),
+        ("anomaly", "f8"),  # mean size of the effect, less the usual one
         ("swing", "f8"),  # mean size of the profile
     ]
 )

@@ -117,7 +117,7 @@ def _garrote(effect: float, limit: float) -> float:
 
 @inline
 def _assess(fit: Record, head: Record, new: int, event: Record, rule: Record) -> None:
-    """Temper the effects of a row's columns, and say how sure and how large they are."""
+    """Temper the effect of a row's columns, and say how large and how sure it is."""
     belief = 1 / (1 + (fit.leverage / rule.novelty) ** 2)  # far from all that was seen
     for target in range(TARGETS):
         fit.effects[target] += (1 - belief) * (fit.usuals[target] - fit.effects[target])
@@ -138,7 +138,9 @@ def _assess(fit: Record, head: Record, new: int, event: Record, rule: Record) ->
     event.widening *= math.sqrt(
         1 + rule.leverage * (fit.leverage + rule.priors[0] * new)
     )
-    noise = head.scales[PLAIN].recent * math.sqrt(1 + fit.leverage)
+    # An effect that is often unusual, as a spurious one of a drifting column is, must
+    # stand out from that too.
+    noise = head.scales[PLAIN].recent * math.sqrt(1 + fit.leverage) + head.anomaly
     fit.sure = _garrote(fit.anomaly, rule.sure * noise)
 
 
@@ -197,6 +199,10 @@ def _settle(
 ) -> None:
     """Follow the usual effect. Take what a new feature has just taught out of y too."""
     rate, size = max(rule.phase_rate, 1 / phase.count), head.model.size
+    most = rule.huber * (head.scales[PLAIN].recent + head.anomaly)
+    head.anomaly += max(rule.scale_rate, 1 / head.count) * (
+        min(abs(fit.anomaly), most) - head.anomaly
+    )
     if fit.sure and phase.count > 1:
         rate *= 1 - fit.sure / fit.anomaly
     for target in range(TARGETS):
@@ -253,7 +259,7 @@ def _fill(
     carried: Floats,
     rule: Record,
 ) -> tuple[float, int]:
-    """Do what ``features.fill_columns`` does, and copy that part of the row to ``own``."""
+    """Call ``features.fill_columns``, and copy its part of the row to ``own``."""
     for place in range(rule.calendar, learner[0].size):
         row[place] = 0.0
     found = features.fill_columns(

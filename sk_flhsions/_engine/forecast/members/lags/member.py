@@ -237,7 +237,7 @@ def _regress(call: Record) -> None:
             origin[BASE],
             event.horizon - 1,
         )
-        # Neither a flat start nor what came before a large change says much of the rest.
+        # A flat start, or what came before a drastic change, says little of the rest.
         was_flat = head.count > design.flat_start and head.scale.count == 0
         if (
             head.count == 0
