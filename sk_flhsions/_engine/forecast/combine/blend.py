@@ -61,13 +61,14 @@ from sk_flhsions._engine.forecast.runtime.stage import FLOAT, SINGLE, Room, Stag
 from sk_flhsions._engine.forecast.runtime.tuning import Tree, Tuned, fields
 from sk_flhsions._typing import Floats, Records
 
-# rate: factor on the t statistic. own_share: of an offer's own loss in its regret.
+# Of the score. rate: factor on the t statistic. own_share: of an offer's own loss.
 # prior_squares, least_square: added to the squares, at the start and at each step.
-# most_lead, most_lag: limits of a score, so that an offer can come back.
+# most_lead, most_lag: its limits, so that an offer can come back.
 # borrowing: share of the score at the horizon before. forgetting: of the regret.
-# recent_rate: of the last few errors. margin: their ratio at which the veto begins.
-# veto: its slope. slack: the usual errors that are added to both sides of that ratio.
-# maturity: values after which the extra prior against a slow learner has halved.
+# maturity: values after which a slow learner's extra prior has halved.
+# Of the veto. recent_rate: of the last few errors. margin: factor on the best's.
+# slack, most_failure: the excess, in usual errors, at which it begins and ends.
+# veto: its slope. patience: factor on its speed at each doubling of the horizon.
 CONSTANTS = {
     "pools": {
         "rate": Tuned(1.1, 0.3, 8),
@@ -122,16 +123,14 @@ CONSTANTS = {
     },
     "shared": {
         "smoothing": Tuned(0.387, 0.05, 2),  # error where |error|'s slope is a half
-        "shock": Tuned(3, 2, 4),
-        "ripening": Tuned(1.25, 0, 4),
-        "reach": Tuned(6.59, 1, 20),
+        "shock": Tuned(3, 2, 4),  # usual errors, past which one counts less
+        "ripening": Tuned(1.25, 0, 4),  # share by which the rate grows with maturity
+        "reach": Tuned(6.59, 1, 20),  # most usual errors from the weighted median
         "cap": Tuned(11.2, 3, 50),  # of one error, and of one step of the regret
         "scale_rate": Tuned(0.00928, 0.001, 0.1),
     },
 }
-_LEAST_WEIGHT = (
-    0.006  # of the leader's is taken from each, so that a clear leader is exact
-)
+_LEAST_WEIGHT = 0.006  # of the leader's, is taken from each so that it can be exact
 _SPARSE = 20.0  # usual errors that one may count as, if nearly all values are equal
 _ABSENT = 1e100  # the prior of a lane that holds no offer
 

@@ -4,7 +4,8 @@ A value is *far* if it lies more than ``distance`` ranges outside the range of t
 learnt. It is held aside. If the next value is not nearer to that range than to it, it
 was a change, and both are learnt. If not, it is dropped, but remembered as a witness:
 a later value like it is believed. So is one that comes with a far regressor, such as a
-flag raised for the first time. The first ``FIRST`` values are judged together.
+flag raised for the first time, and so is the first value after nothing but zeros. The
+first ``FIRST`` values are judged together.
 """
 
 import numpy as np
