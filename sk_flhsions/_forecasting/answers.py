@@ -114,6 +114,8 @@ def answer(
         for asked, *given in _share_out(owners, len(batch), execution.threads):
             known = [rows.select(p) for rows, p in zip(sources, given, strict=True)]
             rows, places = _interleave(known, asks, asked)
+            if rows.features.size:
+                rows, places = _part_origins(rows, places, asks.origins[asked])
             _read(batch, states, rows, places, readout, values[asked], options)
     return values
 
@@ -168,6 +170,23 @@ def _interleave(known: list[Rows], asks: Asks, part: slice) -> tuple[Rows, Ints 
         field[others], field[places] = observed, asked
         fields.append(field)
     return Rows(*fields), places
+
+
+def _part_origins(
+    rows: Rows, places: Ints | None, origins: Ints
+) -> tuple[Rows, Ints | None]:
+    """Keep an effect from lingering into the asks of the next origin.
+
+    The engine carries it through a run of asks whose times rise. So where no value
+    parts two origins, the later one's first ask is made twice.
+    """
+    own = np.arange(len(origins)) if places is None else places
+    is_joined = (np.diff(own) == 1) & (np.diff(origins) != 0)
+    if not is_joined.any():
+        return rows, places
+    firsts = own[1:][is_joined]
+    order = np.insert(np.arange(len(rows.times)), firsts, firsts)
+    return rows.select(order), own + np.r_[0, is_joined.cumsum()]
 
 
 def _read(

@@ -70,7 +70,8 @@ def carry_season(
         of_period(old, f"{name}.phases.index", which, WIDTH)[:, _SOURCES]
         for name in names
     )
-    if which == count - 1 and counts.max() > 1:  # or a date's effect would count twice
+    has_dates = which == count - 1 and "context" in new.layout.stages
+    if has_dates and counts.max() > 1:  # or a date's effect would count twice
         for field in ("count", "mean", "squares"):
             new[f"context.dates.{field}"] = 0
     unit = new[f"{stage}.cycle.unit"][0] or np.abs(amounts).max() or 1.0

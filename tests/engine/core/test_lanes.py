@@ -7,8 +7,8 @@ import pytest
 from sk_flhsions._engine.core import lanes
 from sk_flhsions._engine.core.blend import softmin
 from sk_flhsions._engine.core.lanes import WIDTH, load, store
-from sk_flhsions._engine.forecast import trend
 from sk_flhsions._engine.forecast.runtime.stage import CALL
+from sk_flhsions._engine.forecast.trend import pools
 
 X = np.array([-150.0, -2.5, -1e-9, 0.0, 0.3, 1.0, 40.0, 199.0])
 Y = np.linspace(-3, 4, WIDTH)
@@ -48,7 +48,7 @@ def test_nan_is_not_optimised_away():
 
 def test_the_hot_loop_uses_vector_instructions():
     signature = numba.void(numba.from_dtype(CALL))
-    fresh = numba.njit(signature, error_model="numpy")(trend._for_degree(1))
+    fresh = numba.njit(signature, error_model="numpy")(pools._for_degree(1))
     (assembly,) = fresh.inspect_asm().values()
     if "fdiv" in assembly:  # ARM
         packed, single = r"fdiv(\.2d|\s+v)", r"fdiv\s+d"

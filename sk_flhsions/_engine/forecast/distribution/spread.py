@@ -79,9 +79,7 @@ CONSTANTS = {
     "rate": Tuned(0.0742, 0.02, 0.6),  # of the guides' scores
     "forgetting": Tuned(0.00167, 1e-4, 0.05),
     "veto": Tuned(1.22, 0.3, 6),
-    "margin": Tuned(
-        2.38, 1.5, 10
-    ),  # ratio to the quick error, at which the veto begins
+    "margin": Tuned(10, 1.5, 40),  # ratio to the quick error, at which the veto begins
     "persistence": Tuned(
         74.6, 5, 500
     ),  # horizon at which recent errors have half their say

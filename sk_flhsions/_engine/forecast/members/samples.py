@@ -243,6 +243,7 @@ def _sample(call: Record) -> None:
             ) / extent.steps
         if rule.has_range:
             _keep_range(extent, samples, event, channel)
+        most = rule.outlier * samples[_LASTING].spread  # before that learns this value
         for kind in range(rule.count):
             place = rule.starts[kind]
             if kind >= _PHASED:
@@ -262,7 +263,6 @@ def _sample(call: Record) -> None:
                 event.ties = min(own.ties, 2 * own.lately)
             if kind != _LASTING:
                 # A value far from its phase's others, as in an outage, is not repeated.
-                most = rule.outlier * samples[_LASTING].spread
                 is_lone = (
                     kind > 0
                     and is_ready
