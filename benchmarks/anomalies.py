@@ -1,12 +1,12 @@
 """Anomalies: the Numenta Anomaly Benchmark (NAB), outages, and false alarms."""
 
-import argparse
 from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
+from benchmarks._command import run_parts
 from benchmarks._data import data_folder
 from benchmarks._report import print_table, progress
 from sk_flhsions import FLHSIONSForecaster
@@ -110,11 +110,7 @@ def false_alarms(seeds: int = 10, sizes: tuple[int, ...] = (100, 2000)) -> None:
 
 def main() -> None:
     parts = {"nab": nab, "outages": outages, "false-alarms": false_alarms}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=parts)
-    only = parser.parse_args().only
-    for name in [only] if only else parts:
-        parts[name]()
+    run_parts(__doc__, parts)
 
 
 if __name__ == "__main__":

@@ -5,11 +5,10 @@ The trend has 900 rows with noise of 1. Its slope is 0.1, then -0.15 from row 30
 within 10 rows of it, and a time is false if it is over 30 rows from all three.
 """
 
-import argparse
-
 import numpy as np
 import pandas as pd
 
+from benchmarks._command import run_parts
 from benchmarks._data import covid_countries
 from benchmarks._report import print_table, progress
 from sk_flhsions import FLHSIONSForecaster
@@ -109,11 +108,7 @@ def growth() -> None:
 
 def main() -> None:
     parts = {"trend": trend, "quiet": quiet, "real": real, "growth": growth}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=parts)
-    only = parser.parse_args().only
-    for name in [only] if only else parts:
-        parts[name]()
+    run_parts(__doc__, parts)
 
 
 if __name__ == "__main__":

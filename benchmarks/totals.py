@@ -4,12 +4,12 @@ The first 60 series of each task have the sum of their last eight blocks forecas
 loss is pinball at 0.1 to 0.9, over that of adding up independent draws of each step.
 """
 
-import argparse
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
+from benchmarks._command import run_parts
 from benchmarks._data import data_folder
 from benchmarks._report import geometric_mean, print_table, progress, seconds
 from sk_flhsions import FLHSIONSForecaster
@@ -104,11 +104,7 @@ def cost(count: int = 10_000, steps: int = 14) -> None:
 
 def main() -> None:
     parts = {"accuracy": accuracy, "cost": cost}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=parts)
-    only = parser.parse_args().only
-    for name in [only] if only else parts:
-        parts[name]()
+    run_parts(__doc__, parts)
 
 
 if __name__ == "__main__":
